@@ -1,0 +1,53 @@
+"""The constants of the Pade-Legendre approximation, one record per order."""
+
+import math
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .kernels import Array
+
+#: The paper's eta_q, rounded down: the largest norm of A h for which order q has a
+#: backward error below 2^-53. examples/paper/thresholds.py derives them.
+THRESHOLDS = {3: 6.7e-4, 5: 2.1e-2, 7: 1.3e-1, 9: 4.1e-1, 13: 1.57}
+
+
+class Approximant(NamedTuple):
+    """Polynomials of one order, by rising powers and scaled so that N(0) = 1."""
+
+    #: Two rows: the Pade denominator D, and N - D (twice the odd part of N).
+    pade: Array
+    #: Row k is L_k / sqrt(2k + 1), for the k-th orthonormal Legendre polynomial.
+    legendre: Array
+
+
+def exact_tables(order: int) -> tuple[list[Fraction], list[list[Fraction]]]:
+    """Return the Pade numerator N and the Legendre numerators L_k, exactly.
+
+    The paper's block-tridiagonal system is solved from its last row up. Row k says
+    z c_(k-1) = (4k + 2) c_k + z c_(k+1), where c_k = L_k / (2k + 1) and c_q takes
+    no part in row q - 1. The first row only fixes the denominator, N(-z).
+    """
+    zero = [Fraction(0)] * (order + 1)
+    c = {order: [*zero[1:], Fraction(1, 2 * order + 1)]}
+    for k in range(order, 0, -1):
+        over_z = [*c[k][1:], Fraction(0)]
+        following = c[k + 1] if k + 1 < order else zero
+        c[k - 1] = [(4 * k + 2) * a + b for a, b in zip(over_z, following, strict=True)]
+    legendre = [[(2 * k + 1) * a for a in c[k]] for k in range(order + 1)]
+    return [sum(column) for column in zip(*legendre, strict=True)], legendre
+
+
+@cache
+def approximant(order: int) -> Approximant:
+    """Return the tables of one order in floating point."""
+    numerator, legendre = exact_tables(order)
+    N = np.array([float(a / numerator[0]) for a in numerator])
+    D = N * (-1.0) ** np.arange(order + 1)
+    rows = [
+        [float(a / numerator[0]) / math.sqrt(2 * k + 1) for a in row]
+        for k, row in enumerate(legendre)
+    ]
+    return Approximant(np.array([D, N - D]), np.array(rows))

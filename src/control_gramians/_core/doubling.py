@@ -1,0 +1,81 @@
+"""The doubling recursion, on which everything else in the package is built.
+
+Over two adjoining stretches of time, with transition Phi over the first,
+
+    W = W_1 + Phi W_2 Phi',        Gamma = Gamma_1 + Phi Gamma_2.
+
+Joining a stretch to itself doubles it, and the binary digits of a count say which
+of the doubled stretches make up that many steps.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from .factors import extend, is_unmoved
+from .kernels import EPS, TOO_LARGE, Array, norm, product, transposed
+from .progress import track
+
+
+class Stretch(NamedTuple):
+    """What a system does over a stretch of time. Parts not asked for are None."""
+
+    transition: Array
+    #: A factor of the controllability Gramian (of its conjugate, for complex data).
+    reach: Array | None
+    #: A factor of the observability Gramian.
+    observe: Array | None
+    #: Gamma', where Gamma is the integral of e^(At) B.
+    integral: Array | None
+
+
+def repeat(
+    first_step: Callable[[], tuple[Stretch, Iterator[Array]]],
+    count: int | None,
+    compress: bool,
+) -> tuple[Stretch, list[float]]:
+    """Join `count` equal steps, or with None as many as it takes Phi to vanish.
+
+    `first_step` returns the step, and the repeated squares of its transition.
+    Returns the whole stretch, and the norm of Phi at each doubling.
+    """
+    levels: Iterable[int] = (
+        itertools.count() if count is None else range(count.bit_length() - 1)
+    )
+    levels = track(levels, "doubling")
+    step, squares = first_step()
+    sizes = [norm(step.transition)]
+    rest = None  # the steps of the lower binary digits
+    for level in levels:
+        if sizes[-1] == 0:  # later steps add nothing
+            return step, sizes
+        if not math.isfinite(sizes[-1]):
+            raise OverflowError(TOO_LARGE)
+        if count is not None and count >> level & 1:
+            rest = step if rest is None else _append(step, rest, sizes[-1], compress)
+        step = _join(step, step, next(squares), sizes[-1], compress)
+        sizes.append(norm(step.transition))
+    return step if rest is None else _append(step, rest, sizes[-1], compress), sizes
+
+
+def _append(first: Stretch, second: Stretch, size: float, compress: bool) -> Stretch:
+    transition = product(first.transition, second.transition)
+    return _join(first, second, transition, size, compress)
+
+
+def _join(
+    first: Stretch, second: Stretch, transition: Array, size: float, compress: bool
+) -> Stretch:
+    """Join two stretches, given the joint transition and the norm of the first."""
+    Phi, reach, observe, integral = first
+    forward = transposed(Phi)
+    if reach is not None and second.reach is not None:
+        if not (size < EPS and is_unmoved(reach, forward)):
+            reach = extend(reach, second.reach, forward, compress)
+    if observe is not None and second.observe is not None:
+        if not (size < EPS and is_unmoved(observe, Phi)):
+            observe = extend(observe, second.observe, Phi, compress)
+    if integral is not None and second.integral is not None:
+        integral = integral + product(second.integral, forward)
+    return Stretch(transition, reach, observe, integral)

@@ -1,0 +1,111 @@
+"""Products, norms and solves, each by the cheapest route for its size.
+
+Large matrices go through SciPy's BLAS alone, because NumPy's has its own threads
+and the two pools slow each other down. Small matrices and stacks go through NumPy.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+Array = NDArray[Any]
+
+EPS = 2.0**-52
+#: Up to this many states a call costs more than its arithmetic.
+SMALL = 32
+TOO_LARGE = (
+    "the result is too large for double precision: it, or e^(At) on the way to it, "
+    "grows beyond 1.8e308. Use a shorter time, or rescale the system."
+)
+
+
+@cache
+def routine(name: str, dtype: np.dtype[Any]) -> Any:
+    """Return the double precision BLAS or LAPACK routine for real or complex data."""
+    name = ("z" if dtype.kind == "c" else "d") + name
+    return getattr(blas, name, None) or getattr(lapack, name)
+
+
+def operand(M: Array) -> tuple[Array, bool]:
+    """Return M or its transpose, whichever BLAS can read in place, and which."""
+    return (M, False) if M.flags.f_contiguous else (M.T, True)
+
+
+def product(left: Array, right: Array) -> Array:
+    """Multiply two matrices, or stacks of them, of one data type."""
+    if left.ndim > 2 or right.ndim > 2:
+        return left @ right
+    if len(right) <= SMALL and len(left) <= 1024 and right.size <= 4096:
+        return left.dot(right)
+    if not (left.size and right.size):
+        return left @ right
+    (a, trans_a), (b, trans_b) = operand(left), operand(right)
+    return routine("gemm", a.dtype)(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
+
+
+def transposed(M: Array) -> Array:
+    """Transpose a matrix, or each matrix of a stack."""
+    return M.swapaxes(-1, -2)
+
+
+def diagonal(M: Array) -> Array:
+    """Return a writable view of the diagonal of a matrix, or those of a stack."""
+    return np.einsum("...ii->...i", M)
+
+
+def norm(M: Array, kind: str = "1") -> float:
+    """Return a norm of a matrix, or the largest 1-norm in a stack; NaN is passed on."""
+    if M.ndim > 2:
+        M = transposed(M).reshape(-1, M.shape[-2]).T
+    return routine("lange", M.dtype)(kind, M) if M.size else 0.0
+
+
+def is_finite(M: Array) -> bool:
+    """Tell whether M is free of NaN and infinity."""
+    if M.size <= SMALL * SMALL and math.isfinite(np.vdot(M, M).real):
+        return True
+    return bool(np.isfinite(M).all())
+
+
+def finite(M: Array) -> Array:
+    """Return a result, unless it has overflowed."""
+    if not is_finite(M):
+        raise OverflowError(TOO_LARGE)
+    return M
+
+
+def column_sizes(M: Array) -> Array:
+    """Return the largest modulus in each column: unlike a 2-norm, it stays in range."""
+    return np.abs(M).max(axis=-2, initial=0.0)
+
+
+def inverse(M: Array) -> Array:
+    """Invert a small, well-conditioned matrix, or a stack of them."""
+    if M.ndim > 2:
+        return np.linalg.inv(M)
+    return routine("gesv", M.dtype)(M, identity(len(M)))[2]
+
+
+def solver(M: Array) -> Callable[[Array], Array] | None:
+    """Return X -> inv(M) X for a real M, or None if M is singular in any units."""
+    rows, columns, *_, empty_line = lapack.dgeequb(M)
+    if empty_line:
+        return None
+    scaled = M * rows[:, None] * columns
+    lu, pivots, zero_pivot = lapack.dgetrf(scaled)
+    if zero_pivot or lapack.dgecon(lu, norm(scaled))[0] < EPS:
+        return None
+    return lambda X: lapack.dgetrs(lu, pivots, X * rows[:, None])[0] * columns[:, None]
+
+
+@cache
+def identity(n: int) -> Array:
+    """Return a shared, read-only identity matrix; for small n only."""
+    eye = np.eye(n)
+    eye.flags.writeable = False
+    return eye

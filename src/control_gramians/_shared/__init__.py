@@ -1,0 +1,1 @@
+"""What the public functions share: reading arguments, running the core, checking it."""

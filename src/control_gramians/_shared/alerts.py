@@ -1,0 +1,40 @@
+"""The package's warnings, and a way to aim them at the user's own line."""
+
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = __name__.partition(".")[0]
+
+#: An estimated relative error from here on has cost about ten of sixteen digits.
+DOUBTFUL_ERROR = 1e-6
+
+
+class AccuracyWarning(UserWarning):
+    """Rounding errors have probably cost the result ten digits or more."""
+
+
+class CrossCheckWarning(UserWarning):
+    """The result disagrees with slycot's Hammarling solver."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning from the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_inaccurate(error: float) -> None:
+    """Report the core's estimate of its relative error, if it is large."""
+    if error >= DOUBTFUL_ERROR:
+        size = f"about {error:.0e}" if error < 0.5 else "100% or more"
+        warn(
+            f"the result may be inaccurate: changing the last bit of A changes it by "
+            f"{size}, through cancellation in the repeated squaring of e^(At). Either "
+            "A is far from normal, or the time is very long for its fastest pole. "
+            "A modal or cascade realization, or a shorter time, may help.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,144 @@
+"""Reading `sys` in every form that the package accepts."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import control
+import numpy as np
+import scipy.linalg
+import scipy.signal
+
+from .._core.horizon import Problem
+from .._core.kernels import Array
+from .arguments import read_array, read_block, read_coupling, read_square
+
+
+@dataclass(frozen=True)
+class Model:
+    """The checked matrices of a system, with its time base and its names."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float | bool | None = 0
+    name: str | None = None
+    #: The labels of the inputs, outputs and states, as keywords of `control.ss`.
+    labels: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether time runs in steps; `dt=None` counts as continuous."""
+        return bool(self.dt)
+
+    @property
+    def state_labels(self) -> list[str]:
+        """The names of the states, by default those of python-control."""
+        return self.labels.get("states") or [f"x[{i}]" for i in range(len(self.A))]
+
+    def problem(self, dual: bool = False) -> Problem:
+        """Pose the controllability Gramian, or the dual one, to the core."""
+        if dual:
+            return Problem(self.A.T, self.C.T, discrete=self.discrete)
+        return Problem(self.A, self.B, discrete=self.discrete)
+
+
+def read_system(sys: Any, *, any_states: bool = False) -> Model:
+    """Read a system; with `any_states`, a transfer function is realized too."""
+    sys = from_scipy(sys)
+    if isinstance(sys, control.TransferFunction):
+        if not any_states:
+            raise TypeError(
+                "sys is a transfer function, but this result depends on the choice of "
+                "states: call control.ss(sys) first (for scipy.signal, sys.to_ss())"
+            )
+        matrices = _realization(sys)
+        return Model(*_read_matrices(*matrices), sys.dt, sys.name, signal_labels(sys))
+    if isinstance(sys, control.StateSpace):
+        labels = signal_labels(sys) | {"states": sys.state_labels}
+        matrices = _read_matrices(sys.A, sys.B, sys.C, sys.D)
+        return Model(*matrices, sys.dt, sys.name, labels)
+    if isinstance(sys, scipy.signal.StateSpace):
+        return Model(*_read_matrices(sys.A, sys.B, sys.C, sys.D), sys.dt or 0)
+    if isinstance(sys, tuple | list):
+        if len(sys) not in (3, 4):
+            raise ValueError(
+                f"sys must be (A, B, C) or (A, B, C, D); got {len(sys)} items. For a "
+                "numerator and a denominator, use control.tf"
+            )
+        return Model(*_read_matrices(*sys))
+    if isinstance(sys, control.NonlinearIOSystem):
+        raise TypeError("sys is a nonlinear system: call control.linearize first")
+    raise TypeError(
+        "sys must be a control.StateSpace, a tuple (A, B, C, D) or a scipy.signal "
+        f"system; got {type(sys).__name__}"
+    )
+
+
+def from_scipy(sys: Any) -> Any:
+    """Turn a scipy.signal transfer function into python-control's; pass the rest."""
+    if isinstance(sys, scipy.signal.TransferFunction):
+        num, den = sys.num, sys.den
+    elif isinstance(sys, scipy.signal.ZerosPolesGain):
+        num, den = sys.gain * np.poly(sys.zeros), np.poly(sys.poles)
+    else:
+        return sys
+    rows = np.atleast_2d(read_array(num, "the numerator of sys"))
+    den = np.atleast_1d(read_array(den, "the denominator of sys"))
+    return control.tf([[row] for row in rows], [[den]] * len(rows), sys.dt or 0)
+
+
+def signal_labels(sys: control.LTI) -> dict[str, list[str]]:
+    """Return the labels of the inputs and outputs, as keywords of `control.ss`."""
+    return {"inputs": sys.input_labels, "outputs": sys.output_labels}
+
+
+def state_space(
+    A: Array, B: Array, C: Array, D: Array, dt: Any, **keywords: Any
+) -> control.StateSpace:
+    """Build a result, with every state kept whatever the user's defaults are."""
+    keywords.setdefault("remove_useless_states", False)
+    return control.StateSpace(A, B, C, D, dt, **keywords)
+
+
+def read_polynomials(sys: control.TransferFunction, i: int, j: int) -> list[Array]:
+    """Return the numerator and the monic denominator from input j to output i."""
+    num = read_array(sys.num[i][j], "the numerator of sys")
+    den = read_array(sys.den[i][j], "the denominator of sys")
+    return [num / den[0], den / den[0]]
+
+
+def companion(num: Array, den: Array) -> tuple[Array, Array, Array, Array]:
+    """Realize num / den, with den monic, in controller form.
+
+    SciPy's tf2ss would drop small leading coefficients, which slow filters have.
+    """
+    n = len(den) - 1
+    if len(num) > n + 1:
+        raise ValueError(
+            "sys is improper (more zeros than poles), so it has no state-space form"
+        )
+    num = np.pad(num, (n + 1 - len(num), 0))
+    A = np.eye(n, k=-1)
+    A[:1] = -den[1:]
+    return A, np.eye(n, 1), (num[1:] - num[0] * den[1:])[None], num[None, :1]
+
+
+def _realization(sys: control.TransferFunction) -> tuple[Array, ...]:
+    pairs = list(np.ndindex(sys.noutputs, sys.ninputs))
+    parts = [companion(*read_polynomials(sys, i, j)) for i, j in pairs]
+    if len(parts) > 1 and control.slycot_check():
+        return control.ssdata(sys)  # minimal, as the entries may share poles
+    A, B, C, D = (scipy.linalg.block_diag(*M) for M in zip(*parts, strict=True))
+    rows, columns = np.transpose(pairs)
+    gather, spread = np.eye(sys.noutputs)[:, rows], np.eye(sys.ninputs)[columns]
+    return A, B @ spread, gather @ C, gather @ D @ spread
+
+
+def _read_matrices(A: Any, B: Any, C: Any, D: Any = 0) -> tuple[Array, Array, Array, Array]:
+    A = read_square(A, "A")
+    B, C = read_coupling(B, "B", len(A)), read_coupling(C, "C", len(A), axis=1)
+    if not len(A) and not (len(C) and B.shape[1]):  # only D knows the sizes
+        p, m = np.atleast_2d(read_array(D, "D")).shape[:2]
+        B, C = np.zeros((0, m)), np.zeros((p, 0))
+    return A, B, C, read_block(D, "D", (len(C), B.shape[1]))

@@ -1,0 +1,108 @@
+"""Reading windows, horizons and sampling periods."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._core.kernels import EPS, Array
+from .._core.stability import unstable_pole
+from .._core.windows import Window
+from .arguments import read_array
+from .systems import Model
+
+
+def read_window(T: Any, model: Model) -> Window:
+    """Return the intervals of a window: sorted, not empty, and in steps if discrete."""
+    times = _read_times(T, "T", infinite_ok=True)
+    if times.ndim == 0:
+        times = np.array([0.0, times])
+    if times.ndim > 2 or times.shape[-1] != 2:
+        raise ValueError(
+            "T must be a number, a pair (t0, t1) or a list of pairs; got shape "
+            f"{times.shape}"
+        )
+    pairs = sorted(in_steps(times, model, "T", T).reshape(-1, 2).tolist())
+    unit = float(model.dt or 1)
+    window: list[tuple[float, float]] = []
+    for t0, t1 in pairs:
+        shown = f"({t0 * unit:g}, {t1 * unit:g})"
+        if t1 < t0:
+            raise ValueError(f"T has the reversed interval {shown}; give (start, end)")
+        if t0 == math.inf:
+            raise ValueError(f"T has the interval {shown}; only its end may be infinite")
+        if t0 < t1:
+            if window and t0 < window[-1][1]:
+                raise ValueError(
+                    f"the intervals of T overlap: {shown} starts before "
+                    f"{window[-1][1] * unit:g}. Merge them into one"
+                )
+            window.append((t0, t1))
+    if window and window[-1][1] == math.inf:
+        require_stable(model, "an infinite window T", "Use a finite T")
+    return window
+
+
+def read_horizons(
+    T: Any, name: str, *, positive: bool = False, many: bool = True
+) -> float | Array:
+    """Return one finite time as a float, or, where allowed, a 1-D array of them."""
+    if type(T) is float and 0 < T < math.inf:
+        return T
+    times = _read_times(T, name)
+    if times.ndim > many:
+        wanted = "a number or a 1-D array" if many else "a single number"
+        raise ValueError(f"{name} must be {wanted}; got shape {times.shape}")
+    if positive and not times.all():
+        raise ValueError(f"{name} must be positive; got 0")
+    return times if times.ndim else float(times)
+
+
+def read_period(Ts: Any) -> float:
+    """Return a single sampling period."""
+    return float(read_horizons(Ts, "Ts", positive=True, many=False))
+
+
+def in_steps(times: Array, model: Model, name: str, given: Any = None) -> Array:
+    """Count times in periods if the model is discrete; `given` tells their precision."""
+    if not model.dt:
+        return times
+    single = np.asarray(given).dtype == np.float32
+    with np.errstate(all="ignore"):
+        steps = times / float(model.dt)
+        whole = np.rint(steps)
+        # Generous enough for summed-up times, but never a noticeable part of a step.
+        slack = np.minimum(whole * (2e-7 if single else 1e-10), 0.01) + 4 * EPS * whole
+        fractional = np.abs(steps - whole) > slack
+    if fractional.any():
+        raise ValueError(
+            f"{name} must be a whole number of sampling periods (dt = {model.dt}), but "
+            f"{times[fractional][0]:.12g} is {steps[fractional][0]:.12g} steps"
+        )
+    return whole
+
+
+def require_stable(model: Model, purpose: str, remedy: str) -> None:
+    """Refuse a system that is not stable, naming its worst pole."""
+    pole = unstable_pole(model.A, model.discrete)
+    if pole is not None:
+        region = "unit circle" if model.discrete else "left half-plane"
+        raise ValueError(
+            f"{purpose} needs a stable system, but sys has the pole {format_pole(pole)}"
+            f", which is not inside the {region} by more than rounding. {remedy}"
+        )
+
+
+def format_pole(pole: complex) -> str:
+    """Write a pole, or its conjugate pair, for a message."""
+    real = f"{pole.real + 0.0:.6g}"
+    return f"{real} +- {abs(pole.imag):.6g}j" if pole.imag else real
+
+
+def _read_times(T: Any, name: str, infinite_ok: bool = False) -> Array:
+    if isinstance(T, bool | np.bool_):
+        raise TypeError(f"{name} must be a time; got {T}")
+    times = read_array(T, name, infinite_ok=infinite_ok)
+    if (times < 0).any():
+        raise ValueError(f"{name} must not be negative; got {times.min():g}")
+    return times
