@@ -1,5 +1,48 @@
-from ._gramians import *
-from ._gramians import finite_gramian
+"""Finite-horizon Gramians, model reduction and exact sampling for python-control.
+
+The method is that of T. Stillfjord and F. Tronarp, "Computing the matrix exponential
+and the Cholesky factor of a related finite horizon Gramian", arXiv:2310.13462.
+"""
+
+from ._analysis.energy import MinimumEnergyControl, minimum_energy_control
+from ._analysis.growth import GramianResponse, gramian_response, reachable_set_plot
+from ._gramians import ExpmGramian, cross_check, expm_gramian, finite_gramian
 from ._matfile import load_system
+from ._reduction.balancing import Balancing
+from ._reduction.norms import h2_norm
+from ._reduction.truncation import balance, balanced_truncation, hankel_singular_values
+from ._sampling.cost import SampledCost, c2d_cost, lqrd
+from ._sampling.discretize import c2d
+from ._sampling.noise import SampledNoise, c2d_noise, lqed
 from ._shared.alerts import AccuracyWarning, CrossCheckWarning
+from ._shared.hammarling import CrossCheck
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Balancing",
+    "CrossCheck",
+    "CrossCheckWarning",
+    "ExpmGramian",
+    "GramianResponse",
+    "MinimumEnergyControl",
+    "SampledCost",
+    "SampledNoise",
+    "balance",
+    "balanced_truncation",
+    "c2d",
+    "c2d_cost",
+    "c2d_noise",
+    "cross_check",
+    "expm_gramian",
+    "finite_gramian",
+    "gramian_response",
+    "h2_norm",
+    "hankel_singular_values",
+    "load_system",
+    "lqed",
+    "lqrd",
+    "minimum_energy_control",
+    "reachable_set_plot",
+]

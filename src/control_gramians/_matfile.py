@@ -121,5 +121,7 @@ def _matrices(variables: dict[str, Any]) -> dict[str, Any]:
     structs = [fields for fields in structs if {"A", "a"} & fields.keys()]
     if not {"A", "a"} & variables.keys() and len(structs) == 1:
         variables = structs[0]
-    found = {name: variables.get(name, variables.get(name.lower())) for name in _MATRICES}
+    found = {
+        name: variables.get(name, variables.get(name.lower())) for name in _MATRICES
+    }
     return {name: value for name, value in found.items() if value is not None}

@@ -32,8 +32,12 @@ def sensitivity(sizes: list[float]) -> float:
 
 
 def _transition_floor(stretch: Stretch) -> float:
-    """Return the norm below which Phi counts as zero when its error is judged."""
-    return 1e-290 if stretch.reach is None and stretch.observe is None else EPS
+    """Return the norm below which the error of Phi no longer matters.
+
+    Beside an integral, a decayed Phi is as good as zero. On its own it leads up to a
+    late window, whose Gramian is as small as it is.
+    """
+    return 1e-290 if all(part is None for part in stretch[1:]) else EPS
 
 
 def is_suspicious(stretch: Stretch, sizes: list[float]) -> bool:

@@ -7,7 +7,13 @@ import numpy as np
 from .horizon import Problem, Solution, solve
 from .kernels import SMALL, Array, norm
 from .progress import reporter, track
-from .scaling import HIGHEST_ORDER, count_doublings, degree_needed, equilibrate, longest_horizon
+from .scaling import (
+    HIGHEST_ORDER,
+    count_doublings,
+    degree_needed,
+    equilibrate,
+    longest_horizon,
+)
 
 #: The entries in the working arrays of a chunk. It bounds memory, and keeps the
 #: chunk in the processor's cache.

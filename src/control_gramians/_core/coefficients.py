@@ -37,7 +37,7 @@ def exact_tables(order: int) -> tuple[list[Fraction], list[list[Fraction]]]:
         following = c[k + 1] if k + 1 < order else zero
         c[k - 1] = [(4 * k + 2) * a + b for a, b in zip(over_z, following, strict=True)]
     legendre = [[(2 * k + 1) * a for a in c[k]] for k in range(order + 1)]
-    return [sum(column) for column in zip(*legendre, strict=True)], legendre
+    return [sum(powers, zero[0]) for powers in zip(*legendre, strict=True)], legendre
 
 
 @cache

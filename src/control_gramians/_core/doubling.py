@@ -71,11 +71,17 @@ def _join(
     Phi, reach, observe, integral = first
     forward = transposed(Phi)
     if reach is not None and second.reach is not None:
-        if not (size < EPS and is_unmoved(reach, forward)):
-            reach = extend(reach, second.reach, forward, compress)
+        reach = _extended(reach, second.reach, forward, size, compress)
     if observe is not None and second.observe is not None:
-        if not (size < EPS and is_unmoved(observe, Phi)):
-            observe = extend(observe, second.observe, Phi, compress)
+        observe = _extended(observe, second.observe, Phi, size, compress)
     if integral is not None and second.integral is not None:
         integral = integral + product(second.integral, forward)
     return Stretch(transition, reach, observe, integral)
+
+
+def _extended(
+    head: Array, tail: Array, step: Array, size: float, compress: bool
+) -> Array:
+    if size < EPS and is_unmoved(head, step):  # Phi has decayed: the factor is final
+        return head
+    return extend(head, tail, step, compress)

@@ -103,7 +103,7 @@ def _compressed(rows: Array) -> Array:
     """Drop what is below rounding in every column, whatever the columns' units."""
     sizes = column_sizes(rows)
     sizes[sizes == 0] = 1.0
-    count, n = rows.shape
+    n = rows.shape[1]
     R, pivots, *_ = routine("geqp3", rows.dtype)(rows / sizes, 3 * _BLOCK * n, True)
     rank = max(1, np.count_nonzero(np.abs(R.diagonal()) > 4 * EPS))
     return np.triu(R[:rank])[:, np.argsort(pivots)] * sizes

@@ -97,7 +97,11 @@ def _in_given_units(stretch: Stretch, units: Array) -> Stretch:
 
 
 def _run(
-    problem: Problem, T: float | Array, longest: float, size: float, careful: bool = False
+    problem: Problem,
+    T: float | Array,
+    longest: float,
+    size: float,
+    careful: bool = False,
 ) -> tuple[Stretch, list[float]]:
     """Start and double; if `careful`, with the transitions in extended precision."""
     A = problem.A

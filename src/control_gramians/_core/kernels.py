@@ -65,6 +65,11 @@ def norm(M: Array, kind: str = "1") -> float:
     return routine("lange", M.dtype)(kind, M) if M.size else 0.0
 
 
+def length(M: Array) -> float:
+    """Return the Euclidean norm of all the entries, safe from overflow."""
+    return norm(M.reshape(-1, 1), "F")
+
+
 def is_finite(M: Array) -> bool:
     """Tell whether M is free of NaN and infinity."""
     if M.size <= SMALL * SMALL and math.isfinite(np.vdot(M, M).real):

@@ -1,4 +1,4 @@
-"""The sequence Phi, Phi^2, Phi^4, ... in double precision, without losing slow modes."""
+"""The sequence Phi, Phi^2, Phi^4, ... in doubles, without losing the slow modes."""
 
 import itertools
 from collections.abc import Iterator

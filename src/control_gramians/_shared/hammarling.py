@@ -179,7 +179,11 @@ def _hammarling(S: Array, Q: Array, seed: Array, discrete: bool) -> Array:
     # The solver overwrites its arguments, and returns H in the padded right-hand side.
     padded = np.zeros((n, n), order="F")
     padded[: len(rows)] = rows
-    S, Q, dico = np.array(S, order="F"), np.array(Q, order="F"), "D" if discrete else "C"
+    S, Q, dico = (
+        np.array(S, order="F"),
+        np.array(Q, order="F"),
+        "D" if discrete else "C",
+    )
     H, scale, _ = slycot.sb03od(n, len(rows), S, Q, padded, dico, "F", ldwork=64 * n)
     return finite(np.triu(H) * (unit / np.float64(scale)))
 

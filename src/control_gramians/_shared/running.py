@@ -71,7 +71,11 @@ def run_horizons(
         return parts
 
     A, B, _, held, *_ = problem
-    shapes = A.shape, (0,) if B is None else A.shape, (0,) if held is None else held.shape
+    shapes = (
+        A.shape,
+        (0,) if B is None else A.shape,
+        (0,) if held is None else held.shape,
+    )
     transitions, factors, integrals = (np.empty((len(T), *s), A.dtype) for s in shapes)
     error, failures = 0.0, []
     for chunk, solution in solve_each(problem, T):

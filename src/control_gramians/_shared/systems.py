@@ -1,6 +1,6 @@
 """Reading `sys` in every form that the package accepts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import control
@@ -35,6 +35,10 @@ class Model:
     def state_labels(self) -> list[str]:
         """The names of the states, by default those of python-control."""
         return self.labels.get("states") or [f"x[{i}]" for i in range(len(self.A))]
+
+    def copy(self) -> "Model":
+        """Return a model to keep: this one may share its arrays with the user."""
+        return replace(self, **{name: getattr(self, name).copy() for name in "ABCD"})
 
     def problem(self, dual: bool = False) -> Problem:
         """Pose the controllability Gramian, or the dual one, to the core."""
@@ -73,6 +77,14 @@ def read_system(sys: Any, *, any_states: bool = False) -> Model:
         "sys must be a control.StateSpace, a tuple (A, B, C, D) or a scipy.signal "
         f"system; got {type(sys).__name__}"
     )
+
+
+def require_continuous(dt: Any) -> None:
+    """Refuse a system that is sampled already."""
+    if dt:
+        raise ValueError(
+            f"sys must be a continuous-time system, but it is discrete, with dt = {dt}"
+        )
 
 
 def from_scipy(sys: Any) -> Any:
@@ -135,7 +147,9 @@ def _realization(sys: control.TransferFunction) -> tuple[Array, ...]:
     return A, B @ spread, gather @ C, gather @ D @ spread
 
 
-def _read_matrices(A: Any, B: Any, C: Any, D: Any = 0) -> tuple[Array, Array, Array, Array]:
+def _read_matrices(
+    A: Any, B: Any, C: Any, D: Any = 0
+) -> tuple[Array, Array, Array, Array]:
     A = read_square(A, "A")
     B, C = read_coupling(B, "B", len(A)), read_coupling(C, "C", len(A), axis=1)
     if not len(A) and not (len(C) and B.shape[1]):  # only D knows the sizes

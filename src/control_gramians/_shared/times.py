@@ -22,7 +22,7 @@ def read_window(T: Any, model: Model) -> Window:
             "T must be a number, a pair (t0, t1) or a list of pairs; got shape "
             f"{times.shape}"
         )
-    pairs = sorted(in_steps(times, model, "T", T).reshape(-1, 2).tolist())
+    pairs = sorted(_in_steps(times, model, "T", T).reshape(-1, 2).tolist())
     unit = float(model.dt or 1)
     window: list[tuple[float, float]] = []
     for t0, t1 in pairs:
@@ -30,7 +30,9 @@ def read_window(T: Any, model: Model) -> Window:
         if t1 < t0:
             raise ValueError(f"T has the reversed interval {shown}; give (start, end)")
         if t0 == math.inf:
-            raise ValueError(f"T has the interval {shown}; only its end may be infinite")
+            raise ValueError(
+                f"T has the interval {shown}; only its end may be infinite"
+            )
         if t0 < t1:
             if window and t0 < window[-1][1]:
                 raise ValueError(
@@ -38,9 +40,21 @@ def read_window(T: Any, model: Model) -> Window:
                     f"{window[-1][1] * unit:g}. Merge them into one"
                 )
             window.append((t0, t1))
-    if window and window[-1][1] == math.inf:
+    if is_endless(window):
         require_stable(model, "an infinite window T", "Use a finite T")
     return window
+
+
+def is_endless(window: Window) -> bool:
+    """Tell whether a window runs to infinity."""
+    return bool(window) and window[-1][1] == math.inf
+
+
+def format_window(window: Window, model: Model) -> str:
+    """Write a window in the system's unit of time."""
+    unit = float(model.dt or 1)
+    parts = [f"[{t0 * unit:g}, {t1 * unit:g}]" for t0, t1 in window or [(0, 0)]]
+    return " and ".join(parts)
 
 
 def read_horizons(
@@ -58,13 +72,21 @@ def read_horizons(
     return times if times.ndim else float(times)
 
 
+def read_timepts(timepts: Any, name: str, model: Model) -> tuple[Array, Array]:
+    """Return at least one time: as given, and in steps if the model is discrete."""
+    times = np.array(read_horizons(timepts, name), ndmin=1)
+    if not len(times):
+        raise ValueError(f"{name} is empty; give at least one time")
+    return times, _in_steps(times, model, name, timepts)
+
+
 def read_period(Ts: Any) -> float:
     """Return a single sampling period."""
     return float(read_horizons(Ts, "Ts", positive=True, many=False))
 
 
-def in_steps(times: Array, model: Model, name: str, given: Any = None) -> Array:
-    """Count times in periods if the model is discrete; `given` tells their precision."""
+def _in_steps(times: Array, model: Model, name: str, given: Any) -> Array:
+    """Count times in periods if the model is discrete; `given` has their precision."""
     if not model.dt:
         return times
     single = np.asarray(given).dtype == np.float32

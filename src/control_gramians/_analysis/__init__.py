@@ -1,0 +1,1 @@
+"""What a Gramian says about a system: its growth, reachable sets and steering."""

@@ -1,0 +1,187 @@
+"""Steering a system between two states with the least energy."""
+
+from typing import Any
+
+import control
+import numpy as np
+
+from .._core.horizon import Problem
+from .._core.kernels import Array, finite
+from .._core.steering import steer
+from .._shared.alerts import DOUBTFUL_ERROR, AccuracyWarning, warn
+from .._shared.arguments import read_block
+from .._shared.running import computing, run_horizons
+from .._shared.systems import Model, read_system
+from .._shared.times import read_horizons, read_timepts
+
+
+class MinimumEnergyControl:
+    """The cheapest input between two states. Get one from `minimum_energy_control`.
+
+    Attributes
+    ----------
+    energy : float
+        The integral of ``|u|^2``; in discrete time, the sum over the steps.
+    """
+
+    def __init__(
+        self, model: Model, horizon: float, start: Array, costate: Array, energy: float
+    ) -> None:
+        self._model, self._horizon = model.copy(), horizon
+        self._start, self._costate = start.copy(), costate
+        self.energy = energy
+
+    def __repr__(self) -> str:
+        T = self._horizon * float(self._model.dt or 1)
+        return f"<MinimumEnergyControl: T = {T:g}, energy {self.energy:.6g}>"
+
+    def input(self, t: Any) -> Array:
+        """Evaluate the input, which is zero once the target is reached.
+
+        Parameters
+        ----------
+        t : float or 1-D array_like
+            Times from 0 on. In discrete time they are whole numbers of periods, and the
+            last input is applied one period before T.
+
+        Returns
+        -------
+        ndarray, shape (m,) or (m, len(t))
+            The input.
+        """
+        times = read_timepts(t, "t", self._model)[1]
+        with computing():
+            inputs = self._inputs(times)
+        return inputs if np.ndim(t) else inputs[:, 0]
+
+    def response(self, timepts: Any) -> control.TimeResponseData:
+        """Compute the trajectory exactly, with no simulation between the points.
+
+        Parameters
+        ----------
+        timepts : 1-D array_like
+            Times from 0 on. After T the system moves freely.
+
+        Returns
+        -------
+        control.TimeResponseData
+            The inputs, states and outputs, ready for ``plot()``.
+        """
+        model = self._model
+        time, times = read_timepts(timepts, "timepts", model)
+        with computing():
+            inputs = self._inputs(times)
+            states = np.hstack([self._states(part) for part in self._in_parts(times)])
+            outputs = finite(model.C @ states + model.D @ inputs)
+        return control.TimeResponseData(
+            time,
+            outputs,
+            states,
+            inputs,
+            issiso=model.D.shape == (1, 1),
+            output_labels=model.labels.get("outputs"),
+            state_labels=model.labels.get("states"),
+            input_labels=model.labels.get("inputs"),
+            sysname=model.name,
+            title="Minimum-energy control"
+            + (f" of {model.name}" if model.name else ""),
+        )
+
+    def _inputs(self, times: Array) -> Array:
+        # A discrete input first shows in the state one step later.
+        to_go = self._horizon - times - self._model.discrete
+        parts = self._in_parts(np.maximum(to_go, 0))
+        costates = np.vstack(
+            [self._costate @ self._transitions(part) for part in parts]
+        )
+        return finite(np.where(to_go >= 0, (costates @ self._model.B).T, 0.0))
+
+    def _states(self, times: Array) -> Array:
+        """Evaluate x(t) = Phi(t) x(0) + W(t) Phi(T - t)' p, coasting after T."""
+        driven = np.minimum(times, self._horizon)
+        Phi, U, _ = run_horizons(self._model.problem(), driven)
+        costates = self._costate @ self._transitions(self._horizon - driven)
+        states = Phi @ self._start[:, None] + U.mT @ (U @ costates[..., None])
+        return finite(self._transitions(times - driven) @ states)[..., 0].T
+
+    def _transitions(self, times: Array) -> Array:
+        model = self._model
+        return run_horizons(Problem(model.A, discrete=model.discrete), times)[0]
+
+    def _in_parts(self, times: Array) -> list[Array]:
+        """Split the times so that a stack of n-by-n matrices stays near 100 MB."""
+        count = 1 + len(times) * self._model.A.size // 2**24
+        return np.array_split(times, min(count, len(times)))
+
+
+def minimum_energy_control(
+    sys: Any, T: float, final_state: Any, initial_state: Any = 0
+) -> MinimumEnergyControl:
+    """Find the input of least energy that steers a system to a state in the time T.
+
+    The input is ``u(t) = B' e^(A'(T - t)) p``, where ``W p`` is the gap between the
+    target and the free motion. It is found from the factor of W, which is never
+    inverted. The system need not be controllable, as long as the target is in reach.
+
+    Parameters
+    ----------
+    sys : StateSpace or tuple
+        The system.
+    T : float
+        The finite horizon. In discrete time it is a whole number of sampling periods.
+    final_state, initial_state : array_like, shape (n,)
+        Where to end and where to start. A single 0 stands for the origin.
+
+    Returns
+    -------
+    MinimumEnergyControl
+        With ``energy``, ``input(t)`` and ``response(timepts)``.
+
+    Raises
+    ------
+    ValueError
+        If the target cannot be reached. The message gives the size of the part that is
+        out of reach.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the target is so hard to reach that rounding has probably cost ten digits.
+
+    Examples
+    --------
+    >>> import control_gramians as cg
+    >>> cart = ([[0, 1], [0, 0]], [0, 1], [1, 0])
+    >>> move = cg.minimum_energy_control(cart, 1, [1, 0])
+    >>> move
+    <MinimumEnergyControl: T = 1, energy 12>
+    >>> move.input([0, 0.25, 1]).round(10)  # 6 - 12 t
+    array([[ 6.,  3., -6.]])
+    """
+    model = read_system(sys)
+    n = len(model.A)
+    read_horizons(T, "T", many=False)
+    horizon = read_timepts(T, "T", model)[1].item()
+    target = read_block(final_state, "final_state", (n, 1))[:, 0]
+    start = read_block(initial_state, "initial_state", (n, 1))[:, 0]
+    with computing():
+        Phi, U, _ = run_horizons(model.problem(), horizon)
+        rate = 1.0 if model.discrete or not horizon else n / horizon
+        costate, energy, unreachable, error = steer(
+            model.A, rate, finite(Phi), U, start, target
+        )
+        if unreachable:
+            raise ValueError(
+                f"final_state cannot be reached in T = {T:g}: the unreachable part has "
+                f"size {unreachable:.6g}. The input cannot move the state in that "
+                "direction, or too weakly for double precision to tell"
+            )
+        finite(np.append(costate, energy))
+    if error >= DOUBTFUL_ERROR:
+        warn(
+            f"the energy and the input may be off by a relative {error:.0e}: some "
+            "directions are far harder to reach than others in this time. If the "
+            "system is unstable, a shorter T helps.",
+            AccuracyWarning,
+        )
+    return MinimumEnergyControl(model, horizon, start, costate, energy)

@@ -1,0 +1,197 @@
+"""How the Gramian, and with it the reachable set, grows with the horizon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+from matplotlib.axes import Axes
+
+from .. import _plotting
+from .._core.factors import cholesky
+from .._core.kernels import Array, finite
+from .._core.steering import singular_values
+from .._shared.arguments import read_array, read_gramian_type, read_integer
+from .._shared.running import computing, run_horizons, run_window
+from .._shared.systems import Model, read_system
+from .._shared.times import read_timepts, read_window
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GramianResponse:
+    """The Gramian on [0, t] for many t. Get one from `gramian_response`.
+
+    Attributes
+    ----------
+    time : ndarray, shape (k,)
+        The horizons.
+    factors : ndarray, shape (k, n, n)
+        The Cholesky factor for each.
+    eigenvalues : ndarray, shape (k, n)
+        The Gramian's eigenvalues for each, from the largest down.
+    type : {"controllability", "observability"}
+        Which Gramian it is.
+    sysname : str or None
+        The name of the system.
+    """
+
+    time: Array
+    factors: Array
+    eigenvalues: Array
+    type: str
+    sysname: str | None
+
+    def __repr__(self) -> str:
+        count, n = self.eigenvalues.shape
+        return (
+            f"<GramianResponse: {self.type} of {self.sysname or 'a system'}, "
+            f"{n} states, {count} horizons up to {self.time.max():g}>"
+        )
+
+    def plot(
+        self, *, ax: Axes | None = None, title: str | None = None, **style: Any
+    ) -> control.ControlPlot:
+        """Plot the eigenvalues against the horizon, on a log scale.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        title : str, optional
+            In place of the default title.
+        **style
+            Passed on to ``Axes.plot``. With a ``label``, the curves share one colour
+            and one legend entry, which suits comparing systems in the same axes.
+
+        Returns
+        -------
+        control.ControlPlot
+            The lines, the axes and the figure.
+        """
+        if title is None:
+            title = _plotting.titled(f"{self.type.capitalize()} Gramian", self.sysname)
+        return _plotting.eigenvalues(self.time, self.eigenvalues, ax, title, style)
+
+
+def gramian_response(
+    sys: Any, timepts: Any, *, type: str = "c", progress: bool = False
+) -> GramianResponse:
+    """Compute how reachability or observability grows with the horizon.
+
+    The eigenvalues are the squared singular values of the factor. They keep their
+    digits down to about 1e-30 of the largest, and further still when the small ones
+    come from the units of the states.
+
+    Parameters
+    ----------
+    sys : StateSpace or tuple
+        The system.
+    timepts : 1-D array_like
+        The horizons. In discrete time they are whole numbers of sampling periods.
+    type : {"c", "o", "controllability", "observability"}
+        Which Gramian to compute.
+    progress : bool
+        Show progress bars. Needs tqdm.
+
+    Returns
+    -------
+    GramianResponse
+        With the attributes ``time``, ``factors`` and ``eigenvalues``, and ``plot()``.
+
+    Examples
+    --------
+    >>> import control_gramians as cg
+    >>> cg.gramian_response((0, 2, 1), [0, 1, 2]).eigenvalues.round(12)  # 4 t
+    array([[0.],
+           [4.],
+           [8.]])
+    """
+    model, dual = read_system(sys), read_gramian_type(type)
+    time, horizons = read_timepts(timepts, "timepts", model)
+    with computing(progress):
+        factors = run_horizons(model.problem(dual), horizons)[1]
+        eigenvalues = finite(np.array([singular_values(U) for U in factors]) ** 2)
+    kind = "observability" if dual else "controllability"
+    return GramianResponse(time, factors, eigenvalues, kind, model.name)
+
+
+def reachable_set_plot(
+    sys: Any,
+    T: Any,
+    states: Sequence[int | str] = (0, 1),
+    *,
+    ax: Axes | None = None,
+    title: str | None = None,
+    **style: Any,
+) -> control.ControlPlot:
+    """Plot the states that an input of unit energy can reach from rest.
+
+    The set is an ellipsoid. The plot shows its shadow on the plane of two states, so
+    the other states may end anywhere.
+
+    Parameters
+    ----------
+    sys : StateSpace or tuple
+        The system.
+    T : float or list of float
+        A horizon, or a list of horizons with one ellipse each. ``np.inf`` is allowed if
+        the system is stable.
+    states : pair of int or str
+        The two states to show, by index or by label.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    title : str, optional
+        In place of the default title.
+    **style
+        Passed on to ``Axes.plot``.
+
+    Returns
+    -------
+    control.ControlPlot
+        The lines, the axes and the figure.
+
+    Examples
+    --------
+    >>> import control_gramians as cg
+    >>> cart = ([[0, 1], [0, 0]], [0, 1], [1, 0])
+    >>> plot = cg.reachable_set_plot(cart, [1, 2, 3])
+    >>> plot.axes[0, 0].get_xlabel()
+    'x[0]'
+    """
+    model = read_system(sys)
+    pair = _read_state_pair(states, model)
+    horizons = np.atleast_1d(read_array(T, "T", infinite_ok=True))
+    if horizons.ndim > 1 or not horizons.size:
+        raise ValueError(
+            f"T must be a horizon or a list of horizons; got shape {horizons.shape}"
+        )
+    angles = np.linspace(0, 2 * np.pi, 361)
+    circle = np.array([np.cos(angles), np.sin(angles)])
+    outlines = []
+    with computing():
+        for horizon in np.atleast_1d(T):  # as given: their type tells their precision
+            rows = run_window(model.problem(), read_window(horizon, model), False).reach
+            outlines.append(cholesky(rows[:, pair]).T @ circle)
+    if title is None:
+        title = _plotting.titled("Unit-energy reachable set", model.name)
+    names = [model.state_labels[i] for i in pair]
+    return _plotting.ellipses(horizons, outlines, names, ax, title, style)
+
+
+def _read_state_pair(states: Any, model: Model) -> list[int]:
+    labels = model.state_labels
+    if np.shape(states) != (2,):
+        raise ValueError(f"states must be two indices or labels; got {states!r}")
+    pair = []
+    for state in states:
+        if isinstance(state, str):
+            index = labels.index(state) if state in labels else len(labels)
+        else:
+            index = read_integer(state, "each of states")
+        if not -len(labels) <= index < len(labels):
+            raise ValueError(f"states has {state!r}, but sys has the states {labels}")
+        pair.append(index % len(labels))
+    if pair[0] == pair[1]:
+        raise ValueError(f"states must be two different states; got {states!r}")
+    return pair

@@ -1,0 +1,87 @@
+"""Solving W p = d from the factor of W, when W may be singular or graded."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from .kernels import EPS, Array, column_sizes, length, norm
+from .scaling import equilibrate
+
+#: A target counts as reached if it is missed by no more than this part of its size.
+_MISS = 1e-8
+
+
+class Steering(NamedTuple):
+    """The cheapest way to move the final state by d."""
+
+    #: The p with W p = d: the input is B' e^(A'(T - t)) p.
+    costate: Array
+    #: d'p
+    energy: float
+    #: The distance from d to the reachable subspace; 0 if it is within rounding.
+    unreachable: float
+    #: An estimate of the relative error of the energy.
+    error: float
+
+
+def steer(
+    A: Array, rate: float, Phi: Array, U: Array, start: Array, target: Array
+) -> Steering:
+    """Steer from start to target, given the transition and the factor over a horizon.
+
+    `rate` is one over the time in which a state responds to its neighbours when A is
+    small: n / T, or 1 in discrete time.
+    """
+    move, drift = target - Phi @ start, np.abs(Phi) @ np.abs(start)
+    noise = EPS * (np.abs(target) + drift)
+    slack = _MISS * (np.abs(target) + np.minimum(np.abs(start), drift)) + 64 * noise
+    units = _natural_units(A, rate, U)
+    live = units > 0
+    units[~live] = np.inf  # nothing moves these states
+
+    _, values, basis = np.linalg.svd(U / units)
+    kept = values > 16 * len(A) * EPS
+    values, basis = values[kept], basis[kept]
+    components = basis @ (move / units)
+    left_over = move / units - components @ basis
+    miss = np.where(live, left_over * units, move)
+    unreachable = 0.0
+    if length(left_over) > length(slack / units) or length(miss) > length(slack):
+        Q = np.linalg.qr(np.where(live, basis * units, 0.0).T)[0]
+        unreachable = length(move - Q @ (Q.T @ move)) or length(miss)
+
+    effort, weights = length(components / values), components / values**2
+    error = 0.0
+    if effort:
+        blur = EPS * values[0] + length(noise / units) / effort
+        error = max(
+            2 * blur * length(weights) / effort,
+            length(noise) / (length(target) + length(start)),
+        )
+    return Steering(weights @ basis / units, effort * effort, unreachable, error)
+
+
+def _natural_units(A: Array, rate: float, U: Array) -> Array:
+    """Return for each state the size against which its column of U is accurate.
+
+    That is the column's own size, unless the state's inflows cancel: then the column
+    is noise, and must not be scaled up to look like a direction of its own.
+    """
+    sizes = column_sizes(U)
+    inflows = np.abs(A - np.diag(A.diagonal())) @ sizes
+    return np.maximum(sizes, inflows / max(norm(equilibrate(A)[0]), rate))
+
+
+def singular_values(U: Array) -> Array:
+    """Return the singular values, accurate however the columns are graded."""
+    if not U.any():
+        return np.zeros(len(U))
+    # One-sided Jacobi, with no vectors and no trimming of the range.
+    values, _, _, work, _, info = lapack.dgejsv(
+        U, joba=0, jobu=3, jobv=3, jobr=0, jobp=0
+    )
+    if info:
+        return scipy.linalg.svdvals(U)
+    return np.sort(values)[::-1] * (work[0] / work[1])

@@ -1,0 +1,48 @@
+"""The sampled matrices for each shape of the input between samples."""
+
+import numpy as np
+
+from .._core.horizon import Problem
+from .._core.kernels import Array, finite, product
+from .._shared.hammarling import Checker
+from .._shared.running import run_horizons
+
+HOLDS = ("zoh", "foh", "impulse")
+Matrices = tuple[Array, Array, Array, Array]
+
+
+def sample(
+    A: Array, B: Array, C: Array, D: Array, Ts: float, method: str, check: bool
+) -> Matrices:
+    """Return the sampled A, B, C and D, in the realization of `control.c2d`."""
+    problem = Problem(A, B, held=B)
+    checker = Checker(problem) if check else None
+    if checker is None or checker.obstacle:  # only the check needs the Gramian
+        problem, checker = problem._replace(B=None), None
+    Ad, _, Bd = run_horizons(problem, Ts, checker)
+    if method == "impulse":
+        if not np.allclose(D, 0):
+            raise ValueError(
+                "method='impulse' needs a strictly proper system, but D is not zero"
+            )
+        Bd, D = product(Ad, B) * Ts, product(C, B) * Ts
+    elif method == "foh":
+        F, units = with_held_input(A, B, Ts)
+        ramp = _integral(F, np.eye(len(F))[:, len(A) :], Ts)[: len(A)] * units / Ts
+        # The usual Bd + (Ad - I) ramp cancels for stiff A; this equals it and does not.
+        Bd, D = _integral(A, Bd / Ts, Ts), D + product(C, ramp)
+    return finite(Ad), finite(Bd), C, finite(D)
+
+
+def with_held_input(A: Array, B: Array, Ts: float) -> tuple[Array, Array]:
+    """Return [[A, B / units], [0, 0]], whose last states are the inputs times units.
+
+    The units, powers of two, keep a large B from adding doublings.
+    """
+    exponents = np.frexp(np.abs(B).max(axis=0, initial=0.0))[1] + np.frexp(Ts)[1]
+    units = np.ldexp(1.0, np.clip(exponents, 0, 1000))
+    return np.pad(np.hstack((A, B / units)), ((0, B.shape[1]), (0, 0))), units
+
+
+def _integral(A: Array, B: Array, Ts: float) -> Array:
+    return run_horizons(Problem(A, held=B), Ts)[2]
