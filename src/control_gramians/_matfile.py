@@ -74,7 +74,7 @@ def load_system(
                 f"cannot load {file}: {', and '.join(faults)}. It must hold the "
                 "matrices A, B and C, and may hold D and a nonsingular E"
             )
-        model = read_system([found.get(name, 0) for name in "ABCD"])
+        model = read_system([_flattened(found.get(name, 0)) for name in "ABCD"])
         A, B = model.A, model.B
         if divide is not None:
             if E.shape != A.shape:
@@ -88,7 +88,7 @@ def load_system(
 
 def _variables(file: Path) -> dict[str, Any]:
     with file.open("rb") as stream:
-        if stream.read(10) == b"MATLAB 7.3":
+        if stream.read(10).startswith((b"MATLAB 7.3", b"\x89HDF")):
             raise _version_error(file)
         stream.seek(0)
         try:
@@ -125,3 +125,12 @@ def _matrices(variables: dict[str, Any]) -> dict[str, Any]:
         name: variables.get(name, variables.get(name.lower())) for name in _MATRICES
     }
     return {name: value for name, value in found.items() if value is not None}
+
+
+def _flattened(matrix: Any) -> Any:
+    """Forget whether a vector is a row or a column: the file cannot store it flat."""
+    return (
+        matrix.ravel()
+        if isinstance(matrix, np.ndarray) and 1 in matrix.shape
+        else matrix
+    )

@@ -17,7 +17,7 @@ from .scaling import (
 
 #: The entries in the working arrays of a chunk. It bounds memory, and keeps the
 #: chunk in the processor's cache.
-_CHUNK_ENTRIES = 2**17
+_CHUNK_ENTRIES = 2**18
 
 
 def solve_each(problem: Problem, horizons: Array) -> Iterator[tuple[Array, Solution]]:
@@ -53,5 +53,5 @@ def _chunks(problem: Problem, horizons: Array) -> list[Array]:
     groups = np.split(ascending, np.searchsorted(horizons[ascending], limits))
 
     inputs = sum(M.shape[1] for M in (problem.B, problem.held) if M is not None)
-    length = max(1, _CHUNK_ENTRIES // ((order + 1) * (order + 1 + n * inputs) + n * n))
+    length = max(1, _CHUNK_ENTRIES // ((order + 1) * (2 + n * inputs) + n * n))
     return [g[i : i + length] for g in groups for i in range(0, len(g), length)]

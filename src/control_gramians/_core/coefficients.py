@@ -1,6 +1,5 @@
 """The constants of the Pade-Legendre approximation, one record per order."""
 
-import math
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -21,6 +20,10 @@ class Approximant(NamedTuple):
     pade: Array
     #: Row k is L_k / sqrt(2k + 1), for the k-th orthonormal Legendre polynomial.
     legendre: Array
+    #: The Maclaurin series of (N - D) / D and of each row of `legendre` over D, up to
+    #: degree 2q. Below the threshold, the terms beyond are far under rounding level.
+    increment_series: Array
+    legendre_series: Array
 
 
 def exact_tables(order: int) -> tuple[list[Fraction], list[list[Fraction]]]:
@@ -43,11 +46,24 @@ def exact_tables(order: int) -> tuple[list[Fraction], list[list[Fraction]]]:
 @cache
 def approximant(order: int) -> Approximant:
     """Return the tables of one order in floating point."""
-    numerator, legendre = exact_tables(order)
-    N = np.array([float(a / numerator[0]) for a in numerator])
-    D = N * (-1.0) ** np.arange(order + 1)
-    rows = [
-        [float(a / numerator[0]) / math.sqrt(2 * k + 1) for a in row]
-        for k, row in enumerate(legendre)
-    ]
-    return Approximant(np.array([D, N - D]), np.array(rows))
+    N, legendre = exact_tables(order)
+    D = [a * (-1) ** power for power, a in enumerate(N)]
+    twice_odd = [a - b for a, b in zip(N, D, strict=True)]
+    weights = (2 * np.arange(order + 1)[:, None] + 1) ** -0.5
+    return Approximant(
+        (np.array([D, twice_odd]) / N[0]).astype(float),
+        (np.array(legendre) / N[0]).astype(float) * weights,
+        _series(twice_odd, D),
+        np.array([_series(row, D) for row in legendre]) * weights,
+    )
+
+
+def _series(numerator: list[Fraction], denominator: list[Fraction]) -> Array:
+    """Divide two polynomials of degree q exactly, up to degree 2q."""
+    terms: list[Fraction] = []
+    for a in numerator + [Fraction(0)] * (len(numerator) - 1):
+        known = sum(
+            d * t for d, t in zip(denominator[1:], reversed(terms), strict=False) if t
+        )
+        terms.append((a - known) / denominator[0])
+    return np.array(terms, float)

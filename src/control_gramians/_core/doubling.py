@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from .factors import extend, is_unmoved
-from .kernels import EPS, TOO_LARGE, Array, norm, product, transposed
+from .kernels import EPS, TOO_LARGE, Array, norm, product
 from .progress import track
 
 
@@ -69,7 +69,7 @@ def _join(
 ) -> Stretch:
     """Join two stretches, given the joint transition and the norm of the first."""
     Phi, reach, observe, integral = first
-    forward = transposed(Phi)
+    forward = Phi.mT
     if reach is not None and second.reach is not None:
         reach = _extended(reach, second.reach, forward, size, compress)
     if observe is not None and second.observe is not None:

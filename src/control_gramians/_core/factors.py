@@ -13,10 +13,8 @@ from .kernels import (
     SMALL,
     Array,
     column_sizes,
-    operand,
     product,
     routine,
-    transposed,
 )
 
 _BLOCK = 32  # columns in a panel of the blocked QR factorizations
@@ -26,15 +24,15 @@ _MOST_STACKED_ROWS = 64  # in each factor of a stack
 
 def extend(head: Array, tail: Array, step: Array, compress: bool) -> Array:
     """Return a factor of head'head + (tail step)'(tail step)."""
-    if _is_triangle(tail):
-        matrix, flipped = operand(step)
-        moved = routine("trmm", tail.dtype)(1.0, tail, matrix.T if flipped else matrix)
+    large = step.shape[-1] > SMALL
+    if large and _is_triangle(tail):
+        moved = routine("trmm", tail.dtype)(1.0, tail, step)
     else:
         moved = product(tail, step)
-    if _is_triangle(head):
+    if large and _is_triangle(head):
         tpqrt = routine("tpqrt", head.dtype)
         return tpqrt(0, _BLOCK, head, moved, overwrite_b=True)[0]
-    return shorten(np.concatenate((head, moved), axis=-2), compress)
+    return shorten(np.concatenate((head, moved), -2), compress)
 
 
 def shorten(rows: Array, compress: bool = False) -> Array:
@@ -61,8 +59,8 @@ def cholesky(rows: Array) -> Array:
 
 def gramian(rows: Array) -> Array:
     """Multiply a factor out, to an exactly Hermitian matrix."""
-    W = product(transposed(rows).conj(), rows)
-    return np.where(_upper(W.shape[-1]), W, transposed(W).conj())
+    W = product(rows.mT.conj(), rows)
+    return np.where(_upper(W.shape[-1]), W, W.mT.conj())
 
 
 def is_unmoved(rows: Array, step: Array) -> bool:
@@ -88,7 +86,7 @@ def _householder(rows: Array) -> Array:
     """Return a square matrix whose upper triangle is the R of a QR factorization."""
     count, n = rows.shape[-2:]
     if rows.ndim > 2:
-        R = transposed(np.linalg.qr(rows, mode="raw")[0])
+        R = np.linalg.qr(rows, mode="raw")[0].mT
     elif n <= SMALL:
         R = routine("geqrf", rows.dtype)(rows)[0]
     else:

@@ -10,12 +10,12 @@ from . import accuracy, extended, squaring
 from .coefficients import approximant
 from .doubling import Stretch, repeat
 from .factors import shorten
-from .kernels import TOO_LARGE, Array, diagonal, norm, transposed
+from .kernels import TOO_LARGE, Array, norm
 from .scaling import choose_order, count_doublings, degree_needed, equilibrate
 from .start import start
 
 #: Up to this norm of A T there are too few doublings to save, or to go wrong in.
-_BENIGN = 12.0
+_BENIGN = 25.0
 
 
 class Problem(NamedTuple):
@@ -137,14 +137,11 @@ def _continuous_step(
     problem: Problem, h: float | Array, order: int, count: int | None, careful: bool
 ) -> tuple[Stretch, Iterator[Array]]:
     A, B, C, held, _, compress, _ = problem
-    increment, expand = start(A, h, approximant(order))
+    Phi, offset, expand = start(A, h, approximant(order))
     if careful:
         squares = extended.squarings(extended.exponential(A, h))
     else:
-        entries = diagonal(increment)
-        offset = entries.copy()
-        entries += 1
-        squares = squaring.squarings(increment, offset, count)
+        squares = squaring.squarings(Phi, offset, count)
     if isinstance(h, np.ndarray):
         h = h[:, None, None]
     reach = observe = integral = None
@@ -177,7 +174,7 @@ def _no_time(problem: Problem, stack: tuple[int, ...]) -> Stretch:
         np.eye(len(A)) + zero,
         None if B is None else zero,
         None if C is None else zero,
-        None if held is None else transposed(held) * zero,
+        None if held is None else held.mT * zero,
     )
 
 

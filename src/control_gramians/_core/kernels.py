@@ -31,26 +31,19 @@ def routine(name: str, dtype: np.dtype[Any]) -> Any:
     return getattr(blas, name, None) or getattr(lapack, name)
 
 
-def operand(M: Array) -> tuple[Array, bool]:
+def _operand(M: Array) -> tuple[Array, bool]:
     """Return M or its transpose, whichever BLAS can read in place, and which."""
     return (M, False) if M.flags.f_contiguous else (M.T, True)
 
 
 def product(left: Array, right: Array) -> Array:
     """Multiply two matrices, or stacks of them, of one data type."""
-    if left.ndim > 2 or right.ndim > 2:
-        return left @ right
-    if len(right) <= SMALL and len(left) <= 1024 and right.size <= 4096:
+    if left.ndim > 2 or right.ndim > 2:  # matmul is far slower on transposed stacks
+        return left @ np.ascontiguousarray(right)
+    if left.size * right.shape[1] <= 2**16:  # too little work for any BLAS threads
         return left.dot(right)
-    if not (left.size and right.size):
-        return left @ right
-    (a, trans_a), (b, trans_b) = operand(left), operand(right)
+    (a, trans_a), (b, trans_b) = _operand(left), _operand(right)
     return routine("gemm", a.dtype)(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
-
-
-def transposed(M: Array) -> Array:
-    """Transpose a matrix, or each matrix of a stack."""
-    return M.swapaxes(-1, -2)
 
 
 def diagonal(M: Array) -> Array:
@@ -61,7 +54,7 @@ def diagonal(M: Array) -> Array:
 def norm(M: Array, kind: str = "1") -> float:
     """Return a norm of a matrix, or the largest 1-norm in a stack; NaN is passed on."""
     if M.ndim > 2:
-        M = transposed(M).reshape(-1, M.shape[-2]).T
+        M = M.mT.reshape(-1, M.shape[-2]).T
     return routine("lange", M.dtype)(kind, M) if M.size else 0.0
 
 
@@ -87,13 +80,6 @@ def finite(M: Array) -> Array:
 def column_sizes(M: Array) -> Array:
     """Return the largest modulus in each column: unlike a 2-norm, it stays in range."""
     return np.abs(M).max(axis=-2, initial=0.0)
-
-
-def inverse(M: Array) -> Array:
-    """Invert a small, well-conditioned matrix, or a stack of them."""
-    if M.ndim > 2:
-        return np.linalg.inv(M)
-    return routine("gesv", M.dtype)(M, identity(len(M)))[2]
 
 
 def solver(M: Array) -> Callable[[Array], Array] | None:

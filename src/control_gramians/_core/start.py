@@ -4,52 +4,65 @@ On [0, h] the paper expands e^(At) in Legendre polynomials, with coefficients
 C_k = inv(D(Ah)) L_k(Ah). They sum to the Pade approximant r = inv(D) N of e^(Ah),
 and the blocks sqrt(h / (2k + 1)) (C_k B)' are the rows of a factor of the Gramian.
 
-One table drives two evaluations: with the fewest calls for small matrices and
-stacks of steps, and with the fewest flops for large matrices.
+One table drives two evaluations. Large matrices take the paper's, with the fewest
+flops. Small ones sum the series of the same rational functions, with no solve: that
+takes the fewest calls, and for a stack of steps it is one matrix product.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from .coefficients import Approximant
-from .kernels import SMALL, Array, diagonal, identity, inverse, product, routine
+from .kernels import SMALL, Array, diagonal, identity, product, routine
 
 #: Maps B' to the blocks (C_k B)' / sqrt(2k + 1), one above the other; or, when the
 #: flag is set, C to the blocks C C_k / sqrt(2k + 1).
 Expansion = Callable[[Array, bool], Array]
 
 
-def start(A: Array, h: float | Array, table: Approximant) -> tuple[Array, Expansion]:
-    """Return r(Ah) - I, which unlike r(Ah) keeps slow modes, and the expansion."""
-    if len(A) <= SMALL:
-        return _from_all_powers(A, h, table)
-    return _from_even_powers(np.multiply(A, h, order="F"), table)
-
-
-def _from_all_powers(
+def start(
     A: Array, h: float | Array, table: Approximant
-) -> tuple[Array, Expansion]:
-    n, terms = len(A), len(table.legendre)
-    pade, legendre = table
-    stack: tuple[int, ...] = ()
+) -> tuple[Array, Array, Expansion]:
+    """Return r(Ah), its diagonal less 1 to full relative accuracy, and the expansion."""
     if isinstance(h, np.ndarray):
-        # The steps share the powers of the longest: only the coefficients differ.
-        stack, longest = h.shape, float(h.max())
-        ratios = np.vander(h / (longest or 1.0), terms, increasing=True)[:, None]
-        pade = (ratios * pade).reshape(-1, terms)
-        legendre = (ratios * legendre).reshape(-1, terms)
-        h = longest
-    powers = _powers(A * h, terms)
-    sums = pade.dot(powers.reshape(terms, n * n)).reshape(*stack, 2, n, n)
-    reciprocal = inverse(sums[..., 0, :, :])
+        increment, expand = _from_shared_powers(A, h, table)
+    elif len(A) <= SMALL:
+        increment, expand = _from_all_powers(A * h, table)
+    else:
+        increment, expand = _from_even_powers(np.multiply(A, h, order="F"), table)
+        offset = increment.diagonal().copy()
+        diagonal(increment)[:] += 1
+        return increment, offset, expand
+    return increment + identity(len(A)), increment.diagonal(0, -2, -1), expand
+
+
+def _from_all_powers(M: Array, table: Approximant) -> tuple[Array, Expansion]:
+    n, terms = len(M), len(table.increment_series)
+    powers = _powers(M, terms)
 
     def expand(seed: Array, dual: bool) -> Array:
-        krylov = seed @ (powers if dual else powers.swapaxes(1, 2))
-        rows = legendre.dot(krylov.reshape(terms, -1)).reshape(*stack, -1, n)
-        return product(rows, reciprocal if dual else reciprocal.swapaxes(-1, -2))
+        return table.legendre_series.dot(_krylov(powers, seed, dual)).reshape(-1, n)
 
-    return product(reciprocal, sums[..., 1, :, :]), expand
+    return table.increment_series.dot(powers.reshape(terms, -1)).reshape(n, n), expand
+
+
+def _from_shared_powers(
+    A: Array, h: Array, table: Approximant
+) -> tuple[Array, Expansion]:
+    n, terms, longest = len(A), len(table.increment_series), h.max() or 1.0
+    powers = _powers(A * longest, terms)
+    ratios = np.vander(h / longest, terms, increasing=True)
+
+    def expand(seed: Array, dual: bool) -> Array:
+        shared = (
+            table.legendre_series.T[:, :, None] * _krylov(powers, seed, dual)[:, None]
+        )
+        return ratios.dot(shared.reshape(terms, -1)).reshape(len(h), -1, n)
+
+    shared = table.increment_series[:, None] * powers.reshape(terms, -1)
+    return ratios.dot(shared).reshape(-1, n, n), expand
 
 
 def _powers(M: Array, count: int) -> Array:
@@ -57,13 +70,26 @@ def _powers(M: Array, count: int) -> Array:
     n = len(M)
     powers = np.empty((count * n, n), M.dtype)
     powers[:n], powers[n : 2 * n] = identity(n), M
-    known = 2 * n
-    while known < count * n:
-        new = min(known - n, count * n - known)
-        highest = powers[known - n : known]
-        powers[n : n + new].dot(highest, powers[known : known + new])
-        known += new
+    for lower, highest, higher in _power_schedule(n, count):
+        powers[lower].dot(powers[highest], powers[higher])
     return powers.reshape(count, n, n)
+
+
+@cache
+def _power_schedule(n: int, count: int) -> list[tuple[slice, slice, slice]]:
+    """Return the rows of (M, ..., M^j), of M^k and of their product, for k = 1, 2, 4..."""
+    schedule, k = [], 1
+    while (j := min(k, count - 1 - k)) > 0:
+        spans = (1, j + 1), (k, k + 1), (k + 1, k + j + 1)
+        lower, highest, higher = (slice(n * a, n * b) for a, b in spans)
+        schedule.append((lower, highest, higher))
+        k += j
+    return schedule
+
+
+def _krylov(powers: Array, seed: Array, dual: bool) -> Array:
+    """Return seed times each power, or times its transpose, flattened to a row."""
+    return (seed @ (powers if dual else powers.mT)).reshape(len(powers), -1)
 
 
 def _from_even_powers(M: Array, table: Approximant) -> tuple[Array, Expansion]:

@@ -18,7 +18,7 @@ import scipy.linalg
 
 from .._core.factors import cholesky
 from .._core.horizon import Problem, equilibrated
-from .._core.kernels import EPS, Array, finite, norm, product, transposed
+from .._core.kernels import EPS, Array, finite, norm, product
 from .._core.progress import track
 from .._core.stability import boundary_distance
 from .._core.windows import Span
@@ -76,7 +76,9 @@ class Checker:
         #: H for each Gramian of the problem, keyed by whether it is the dual one.
         self._references: dict[bool, Array] = {}
         #: The relative change in A that the two methods may make, between them.
-        self._backward_error = 4 * math.sqrt(len(self._units) + 16) * EPS
+        #: The discrete solver was measured to be the less accurate of the two.
+        ulps = (16 if problem.discrete else 4) * math.sqrt(len(self._units) + 16)
+        self._backward_error = ulps * EPS
         #: The verdict, if it is settled before any result is seen.
         self.obstacle = self._solve()
 
@@ -136,7 +138,7 @@ class Checker:
     def _step(self, Phi: Array, dual: bool) -> Array:
         """Return the matrix that moves the rows of an equilibrated factor on."""
         Phi = Phi * self._units / self._units[:, None]
-        return Phi if dual else transposed(Phi)
+        return Phi if dual else Phi.mT
 
     def _solve(self) -> CrossCheck | None:
         A, B, C, _, discrete, *_ = self._problem
@@ -208,7 +210,7 @@ def _poles(S: Array) -> Array:
 
 
 def _square(rows: Array) -> Array:
-    return product(transposed(rows), rows)
+    return product(rows.mT, rows)
 
 
 def _unformed(status: Literal["inconclusive", "skipped"], reason: str) -> CrossCheck:

@@ -11,7 +11,7 @@ from .._core.batch import solve_each
 from .._core.doubling import Stretch
 from .._core.factors import cholesky
 from .._core.horizon import Problem, Solution, solve
-from .._core.kernels import Array, finite, transposed
+from .._core.kernels import Array, finite
 from .._core.windows import Window, WindowSolution, solve_window, span_of
 from .alerts import warn_if_inaccurate
 from .hammarling import Checker, CrossCheck, warn_if_failed
@@ -96,7 +96,7 @@ def _parts(stretch: Stretch) -> tuple[Array, Array, Array]:
     return (
         Phi,
         _EMPTY if reach is None else finite(cholesky(reach.conj())),
-        _EMPTY if integral is None else finite(transposed(integral)),
+        _EMPTY if integral is None else finite(integral.mT),
     )
 
 

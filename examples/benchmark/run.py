@@ -1,0 +1,271 @@
+"""Time control-gramians against its alternatives; print tables and draw a plot.
+
+    python examples/benchmark/run.py [section ...] [--quick] [--plot FILE]
+
+It needs the `benchmark` extra; with `benchmark-jax`, probdiffeq takes part too. If
+BENCHMARK_MODELS names a folder with iss.mat and rail_1357.mat, they are reduced as
+well. All sections but "large" run by default, in about a quarter of an hour.
+"""
+
+import argparse
+import os
+import platform
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import contenders
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+import problems
+import scipy.linalg
+import slycot
+import timing
+from timing import peak_bytes, pretty
+
+import control_gramians as cg
+from control_gramians._core import scaling
+
+
+def table(title, header, rows):
+    print(
+        f"\n### {title}\n\n| "
+        + " | ".join(header)
+        + " |\n"
+        + "|---" * len(header)
+        + "|"
+    )
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def error_of(contender, A, B, T, truth):
+    W = contender.gramian(A, T, contender.run(A, B, T))
+    if not np.isfinite(W).all():
+        return "overflow"
+    return f"{np.abs(W - truth).max() / np.abs(truth).max():.0e}"
+
+
+def our_flops(A, B, T):
+    """Count the leading terms of the work in expm_gramian, for large n."""
+    (n, m), size = B.shape, np.linalg.norm(A, 1)
+    doublings = scaling.count_doublings(size, T, scaling.degree_needed(A), 13)
+    rows, flops = 14 * m, (14 + 2 / 3 + 2 * doublings) * n**3 + 28 * m * n**2
+    while rows < n and doublings:
+        rows, flops, doublings = 2 * rows, flops + 2 * rows * n**2, doublings - 1
+    return flops + 2 * rows * n**2 + (3 * doublings - 2 / 3) * n**3
+
+
+def gramians(options):
+    rivals = contenders.gramian_contenders()
+    sizes = (40,) if options.quick else (200, 500, 1000)
+    cases = [(problems.dense, n) for n in (4, 12, *sizes)]
+    cases += [(problems.stiff, n) for n in sizes] + [
+        (problems.square, n) for n in sizes[:2]
+    ]
+    rows, yardsticks, ratios = [], [], {}
+    for family, n in cases:
+        A, B, T = family(n)
+        calls = {name: partial(rival.run, A, B, T) for name, rival in rivals.items()}
+        calls["expm"] = partial(scipy.linalg.expm, A * T)
+        calls["dgemm"] = partial(scipy.linalg.blas.dgemm, 1.0, A.T, A.T)
+        seconds, truth = options.race(calls), problems.true_gramian(A, B, T)
+        ours, label = seconds["ours"], f"{family.__name__} {n}"
+        ratios[label] = {
+            name: seconds[name] / ours for name in rivals if name != "ours"
+        }
+        cells = {"ours": pretty(ours)} | {
+            k: f"{v:.2f}x" for k, v in ratios[label].items()
+        }
+        errors = {
+            name: error_of(rival, A, B, T, truth) for name, rival in rivals.items()
+        }
+        rows.append([label, *(f"{cells[name]} ({errors[name]})" for name in rivals)])
+        if n > 12:
+            rate = our_flops(A, B, T) / ours / (2 * n**3 / seconds["dgemm"])
+            yardsticks.append([label, f"{ours / seconds['expm']:.2f}", f"{rate:.2f}"])
+    table("One Gramian: time over ours (relative error of W)", ["input", *rivals], rows)
+    table("Yardsticks", ["input", "time over expm", "flop rate over dgemm"], yardsticks)
+    draw(ratios, options.plot)
+
+
+def draw(ratios, path):
+    figure, axes = plt.subplots(figsize=(8, 5), layout="constrained")
+    for name, marker in zip(next(iter(ratios.values())), "osD^v", strict=False):
+        axes.plot(
+            [row[name] for row in ratios.values()], list(ratios), marker, label=name
+        )
+    axes.axvline(1, color="k", label="control-gramians")
+    axes.set(
+        xscale="log", xlabel="Time over ours (to the right of the line, we are faster)"
+    )
+    axes.set_xticks(
+        [0.1, 0.3, 1, 2, 4, 10, 30], ["0.1", "0.3", "1", "2", "4", "10", "30"]
+    )
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    axes.legend()
+    axes.set_title("$e^{AT}$ and the Gramian, by family and number of states")
+    figure.savefig(path, dpi=110)
+
+
+def horizons(options):
+    count, rows = 100 if options.quick else 10_000, []
+    T = np.random.default_rng(0).uniform(0.01, 0.5, count)
+    rivals = contenders.gramian_contenders()
+    for n in 4, 12:
+        A, B, _ = problems.dense(n)
+        pair = {name: rivals[name] for name in ("ours", "Van Loan")}
+        seconds = options.race({k: partial(v.run, A, B, T) for k, v in pair.items()})
+        truth = np.array([problems.true_gramian(A, B, t) for t in T[:20]])
+        cells = [
+            f"{pretty(seconds[name] / count)} ({error_of(rival, A, B, T[:20], truth)})"
+            for name, rival in pair.items()
+        ]
+        rows.append([n, *cells, f"{seconds['Van Loan'] / seconds['ours']:.1f}x"])
+    header = ["n", "ours", "stacked Van Loan", "ratio"]
+    table(f"{count:,} horizons: time for each (relative error of W)", header, rows)
+
+
+def reduction(options):
+    sizes = (20,) if options.quick else (100, 200)
+    cases = [
+        (control.ss(*problems.structure(k), name="structure"), 1, 20) for k in sizes
+    ]
+    if (folder := os.environ.get("BENCHMARK_MODELS")) and not options.quick:
+        for name, T, order in ("iss", 1, 20), ("rail_1357", 100, 30):
+            cases.append((cg.load_system(Path(folder, f"{name}.mat")), T, order))
+    rows = []
+    for sys, T, order in cases:
+        calls = {
+            "ours": partial(cg.balanced_truncation, sys, T, order, check=False),
+            "checked": partial(cg.balanced_truncation, sys, T, order),
+            "balred": partial(control.balred, sys, order),
+        }
+        seconds, whole = options.race(calls), cg.h2_norm(sys, T)
+        cells = [
+            f"{pretty(seconds[name])} ({cg.h2_norm(sys - call(), T) / whole:.1e})"
+            for name, call in calls.items()
+        ]
+        ratio = f"{seconds['balred'] / seconds['ours']:.1f}x"
+        rows.append(
+            [f"{sys.name}, n = {sys.nstates}, T = {T}, order {order}", *cells, ratio]
+        )
+    header = [
+        "model",
+        "check=False",
+        "check=True",
+        "control.balred",
+        "balred over check=False",
+    ]
+    table("Reduction: time (relative H2 error on the window)", header, rows)
+
+
+def check(options):
+    rows = []
+    for family in problems.dense, problems.stiff:
+        for n in (40,) if options.quick else (12, 200, 500, 1000):
+            A, B, T = family(n)
+            gramian = partial(cg.finite_gramian, (A, B, B.T), T)
+            calls = (
+                partial(gramian, check=False),
+                gramian,
+                partial(contenders.hammarling, A, B, T),
+            )
+            bare, checked, alone = options.race(dict(enumerate(calls))).values()
+            times = map(pretty, (bare, checked, alone))
+            rows.append(
+                [f"{family.__name__} {n}", *times, f"{(checked - bare) / alone:.2f}"]
+            )
+    header = ["input", "check=False", "check=True", "one sb03od", "added, over sb03od"]
+    table("The cross-check in finite_gramian", header, rows)
+
+
+def growth(options):
+    def row(label, n, seconds, call):
+        rate = seconds / (n**3 * np.log2(n)) * 1e12
+        return [
+            label,
+            pretty(seconds),
+            f"{rate:.1f}",
+            f"{peak_bytes(call) / (8 * n * n):.1f}",
+        ]
+
+    sizes = (40, 80) if options.quick else (200, 500, 1000, 2000)
+    calls = {
+        (f"dense {n}", n): partial(cg.expm_gramian, *problems.dense(n)) for n in sizes
+    }
+    n = sizes[1]
+    A, B, _ = problems.dense(n)
+    for T in 1e1, 1e2, 1e3, 1e4, 1e5:  # undamped, so that no doubling can be left out
+        calls[f"undamped {n}, T = {T:g}", n] = partial(
+            cg.expm_gramian, (A - A.T) / 4, B, T
+        )
+    seconds = options.race(calls)
+    rows = [row(*key, seconds[key], call) for key, call in calls.items()]
+    header = [
+        "input",
+        "time",
+        "picoseconds / (n³ log₂ n)",
+        "peak memory in n-by-n arrays",
+    ]
+    table("Growth of expm_gramian", header, rows)
+
+    steps = np.random.default_rng(0).uniform(
+        0.01, 0.5, 10**4 if options.quick else 10**6
+    )
+    A, B, _ = problems.dense(4)
+    peak = peak_bytes(partial(cg.c2d_noise, (A, B, B.T), steps, 1))
+    result = 8 * len(steps) * (2 * A.size + B.size)
+    print(
+        f"\nc2d_noise, {len(steps):,} steps at n = 4: peak {peak / result:.2f} times the result"
+    )
+
+
+def large(options):
+    n, rows = 60 if options.quick else 5000, []
+    A, B, T = problems.dense(n)
+    for checked in False, True:
+        start = time.perf_counter()
+        peak = peak_bytes(
+            partial(
+                cg.balanced_truncation, (A, B, B.T), T, 10, check=checked, progress=True
+            )
+        )
+        rows.append(
+            [checked, pretty(time.perf_counter() - start), f"{peak / 1e9:.1f} GB"]
+        )
+    table(
+        f"Reducing dense {n} to order 10, one run",
+        ["check", "time", "peak memory"],
+        rows,
+    )
+
+
+def main():
+    usual = [gramians, horizons, reduction, check, growth]
+    sections = {section.__name__: section for section in (*usual, large)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny sizes, to see it run"
+    )
+    parser.add_argument("--plot", default="benchmark.png")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(sections):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    options.race = timing.once if options.quick else timing.race
+
+    versions = (f"{m.__name__} {m.__version__}" for m in (np, scipy, control, slycot))
+    print(
+        f"Python {platform.python_version()}, {', '.join(versions)}, {os.cpu_count()} cores"
+    )
+    warnings.simplefilter("ignore")  # overflow in the rivals shows in the tables
+    for section in [sections[name] for name in options.sections] or usual:
+        section(options)
+
+
+if __name__ == "__main__":
+    main()
