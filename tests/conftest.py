@@ -7,7 +7,6 @@ import pytest
 
 import control_gramians as cg
 
-
 plt.switch_backend("agg")
 
 

@@ -46,6 +46,14 @@ def test_real_and_complex_data_of_any_width(n, m, complex_parts):
     assert_right(A, B, 2, result)
 
 
+@pytest.mark.parametrize("T", [1e-3, 0.2, 0.35, 0.5])
+@pytest.mark.parametrize("kind", ["real", "complex", "symmetric"])
+def test_a_large_dense_matrix_around_the_reach_of_the_short_series(kind, T):
+    A, B, _ = random_matrices(0, 34)
+    A = {"real": A, "complex": A + 0.3j * A.T, "symmetric": (A + A.T) / 2}[kind]
+    assert_right(A, B, T, cg.expm_gramian(A, B, T), tolerance=4e-15)
+
+
 @pytest.mark.parametrize("n", [3, 40])
 def test_no_time_or_no_input_gives_a_zero_factor(n):
     A, B, _ = random_matrices(0, n)

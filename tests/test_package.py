@@ -49,7 +49,9 @@ def test_importing_changes_nothing_in_control_and_derives_nothing():
         lambda **k: cg.finite_gramian(PLANT, np.inf, **k),
         lambda **k: cg.expm_gramian(PLANT.A, PLANT.B, [1, 2], **k).factor,
         lambda **k: cg.cross_check(PLANT, 1, **k).residual,
-        lambda **k: cg.balanced_truncation(PLANT, 9, tol=1e-3, **k).A,
+        lambda **k: (
+            cg.balanced_truncation(PLANT, 9, tol=1e-3, preserve_stability=True, **k).A
+        ),
         lambda **k: cg.hankel_singular_values(PLANT, 1, **k),
         lambda **k: cg.h2_norm(PLANT, (1, 2), **k),
         lambda **k: cg.c2d(PLANT, 1, **k).A,

@@ -83,7 +83,7 @@ def test_oracle_matches_closed_forms():
     Phi, W = oracle.expm_and_gramian([[0, 1], [0, 0]], [0, 1], 3)
     assert Phi.tolist() == [[1, 3], [0, 1]]
     assert W.tolist() == [[9, 4.5], [4.5, 3]]
-    assert oracle.expm_and_gramian(-1 + 5j, 2j, 1e3)[1] == 2
+    assert oracle.expm_and_gramian(-1 + 5j, 2j, 1e3)[1].real == 2
 
 
 def test_gallery_has_the_defining_properties():

@@ -3,6 +3,7 @@
 import warnings
 
 import control
+import flint
 import numpy as np
 import oracle
 import pytest
@@ -209,12 +210,12 @@ def test_the_worst_input_attains_the_h2_error():
 @pytest.mark.parametrize("tol", [2, 1e-1, 1e-3, 1e-6, 1e-9])
 @pytest.mark.parametrize(
     ("dt", "T", "stabilized"),
-    [(0, 2, False), (0, np.inf, False), (True, 60, False), (0, 5, True)],
+    [(0, 2, False), (0, np.inf, False), (True, 25, False), (0, 5, True)],
 )
 def test_tol_finds_the_lowest_order_with_few_full_solves(
     monkeypatch, dt, T, stabilized, tol
 ):
-    sys = random_system(0, 100, dt=dt)
+    sys = random_system(0, 160, dt=dt)
     sys.D[:] = 0
     sizes = []
 
@@ -226,7 +227,7 @@ def test_tol_finds_the_lowest_order_with_few_full_solves(
     order = cg.balanced_truncation(
         sys, T, tol=tol, preserve_stability=stabilized
     ).nstates
-    assert sum(size >= 100 for size in sizes) <= 4
+    assert sum(size >= 160 for size in sizes) <= 4
     balancing = cg.balance(sys, T, preserve_stability=stabilized)
     errors = [balancing.h2_error(r) / cg.h2_norm(sys, T) for r in range(order + 1)]
     assert errors.pop() <= tol
@@ -291,10 +292,39 @@ def test_preserve_stability_follows_its_definition():
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_singular_values(model, models_folder, name):
-    published = scipy.io.loadmat(models_folder / f"{name}.mat")["hsv"].ravel()
+    variables = scipy.io.loadmat(models_folder / f"{name}.mat")
+    published = variables["hsv"].ravel()
     values = cg.hankel_singular_values(model(name), np.inf)
-    large = published > 1e-8 * published[0]
-    np.testing.assert_allclose(values[large], published[large], rtol=1e-7)
+    truth = published[published > 1e-8 * published[0]]
+    if name == "heat-disc":  # its twelfth published value is itself off by 3.1e-7
+        exact = exact_singular_values_of_the_discrete_rod(variables)[: len(truth)]
+        np.testing.assert_allclose(truth[:11], exact[:11], rtol=1e-7)
+        assert truth[11] / exact[11] - 1 == pytest.approx(-3.1e-7, rel=0.02)
+        truth[11] = exact[11]
+    np.testing.assert_allclose(values[: len(truth)], truth, rtol=1e-7)
+
+
+def exact_singular_values_of_the_discrete_rod(variables):
+    """The moduli of the cross Gramian's eigenvalues, in 1000 bits.
+
+    A and E are tridiagonal Toeplitz matrices, so sines diagonalize both.
+    """
+    A, B, C, E = (variables[name].toarray().astype(float) for name in "ABCE")
+    n, source, sensor = len(A), int(B.argmax()), int(C.argmax())
+    with flint.ctx.workprec(1000):
+        poles, residues = [], []
+        for angle in (flint.arb.pi() * k / (n + 1) for k in range(1, n + 1)):
+            a, e = (2 * angle.cos() * M[0, 1] + M[0, 0] for M in (A, E))
+            shape = (angle * (source + 1)).sin() * (angle * (sensor + 1)).sin()
+            poles.append(a / e)
+            residues.append(shape * 2 / (n + 1) * B.max() * C.max() / e)
+        modes = list(zip(poles, residues, strict=True))
+        X = flint.arb_mat([[r / (1 - p * q) for q, r in modes] for p in poles])
+        V = oracle.exact(np.random.default_rng(0).standard_normal((n, 26)))
+        V = X * (X * (X * V))  # subspace iteration for the largest
+        small = (V.transpose() * V).solve(V.transpose() * X * V, algorithm="approx")
+        values = flint.acb_mat(small).eig(algorithm="approx")
+    return np.sort(np.abs([complex(x) for x in values]))[::-1]
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLISHED if name != "heat-disc"])

@@ -49,7 +49,8 @@ def flow(A, B, T):
     n = len(A)
     halvings = math.ceil(math.log2(np.abs(A).sum(axis=0).max() * T + 1))
     h = flint.arb(float(T)) / 2**halvings
-    A, B = exact(A), exact(B)
+    unit = 2.0 ** np.frexp(np.abs(B).max())[1]  # or a large B would slow the series
+    A, B = exact(A), exact(B / unit)
     forcing, back = B * adjoint(B), -adjoint(A)
     rows = [a + f for a, f in zip(A.tolist(), forcing.tolist(), strict=True)]
     rows += [[0] * n + row for row in back.tolist()]
@@ -58,7 +59,7 @@ def flow(A, B, T):
     W = type(A)([row[n:] for row in blocks[:n]]) * adjoint(Phi)
     for _ in range(halvings):
         Phi, W = Phi * Phi, W + Phi * W * adjoint(Phi)
-    return Phi, W
+    return Phi, W * flint.arb(float(unit)) ** 2
 
 
 def _alike(A, B):

@@ -11,6 +11,8 @@ from .kernels import Array
 #: The paper's eta_q, rounded down: the largest norm of A h for which order q has a
 #: backward error below 2^-53. examples/paper/thresholds.py derives them.
 THRESHOLDS = {3: 6.7e-4, 5: 2.1e-2, 7: 1.3e-1, 9: 4.1e-1, 13: 1.57}
+#: The degree at which the series of r may be cut for a large, dense and tiny A h.
+SHORT_SERIES = 12
 
 
 class Approximant(NamedTuple):

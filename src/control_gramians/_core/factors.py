@@ -5,19 +5,25 @@ factorization. One rule spares a flag: a large factor that is square is triangul
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .kernels import (
     EPS,
     SMALL,
     Array,
     column_sizes,
+    operand,
     product,
     routine,
 )
 
 _BLOCK = 32  # columns in a panel of the blocked QR factorizations
+#: Beside its column, an entry this small is within the noise of a QR factorization.
+#: A row of such entries adds only their squares to the Gramian.
+_NEGLIGIBLE = 128 * EPS
 _MOST_ROWS = 256  # in a small factor
 _MOST_STACKED_ROWS = 64  # in each factor of a stack
 
@@ -46,7 +52,7 @@ def shorten(rows: Array, compress: bool = False) -> Array:
         return rows if count <= most else _triangle(rows)
     if count >= n:
         return _triangle(rows)
-    return _compressed(rows) if compress else rows
+    return _compressed(rows) if compress and count > n // 4 else rows
 
 
 def cholesky(rows: Array) -> Array:
@@ -59,8 +65,14 @@ def cholesky(rows: Array) -> Array:
 
 def gramian(rows: Array) -> Array:
     """Multiply a factor out, to an exactly Hermitian matrix."""
-    W = product(rows.mT.conj(), rows)
-    return np.where(_upper(W.shape[-1]), W, W.mT.conj())
+    n = rows.shape[-1]
+    if n > SMALL and rows.ndim == 2 and rows.size and rows.dtype.kind == "f":
+        matrix, flipped = operand(rows)
+        W = routine("syrk", rows.dtype)(1.0, matrix, trans=not flipped)
+    else:
+        W = product(rows.mT.conj(), rows)
+    np.copyto(W, W.mT.conj(), where=~_upper(n))
+    return W
 
 
 def is_unmoved(rows: Array, step: Array) -> bool:
@@ -98,10 +110,30 @@ def _householder(rows: Array) -> Array:
 
 
 def _compressed(rows: Array) -> Array:
-    """Drop what is below rounding in every column, whatever the columns' units."""
+    """Drop what is below rounding in every column, whatever the columns' units.
+
+    The QR factorization of random sums of the columns sorts the rows by weight, as
+    column pivoting would, but at the speed of matrix products. Chance decides only how
+    many rows can go: those that do are first seen to be negligible.
+    """
+    count, n = rows.shape
     sizes = column_sizes(rows)
     sizes[sizes == 0] = 1.0
-    n = rows.shape[1]
-    R, pivots, *_ = routine("geqp3", rows.dtype)(rows / sizes, 3 * _BLOCK * n, True)
-    rank = max(1, np.count_nonzero(np.abs(R.diagonal()) > 4 * EPS))
-    return np.triu(R[:rank])[:, np.argsort(pivots)] * sizes
+    scaled = np.divide(rows, sizes, order="F")
+    V, T, _ = routine("geqrt", rows.dtype)(
+        min(_BLOCK, count), (_mixer(count, n) @ scaled.T).T
+    )
+    scaled = routine("gemqrt", rows.dtype)(V, T, scaled, trans="T", overwrite_c=True)[0]
+    needed = np.flatnonzero(np.abs(scaled).max(axis=1) > _NEGLIGIBLE)
+    return scaled[: needed.max(initial=0) + 1] * sizes
+
+
+def _mixer(count: int, n: int) -> Any:
+    """Return a sparse random matrix that sends each of n columns to four of `count`."""
+    rng = np.random.default_rng(0)
+    entries = (
+        rng.standard_normal(4 * n),
+        rng.integers(0, count, 4 * n),
+        4 * np.arange(n + 1),
+    )
+    return scipy.sparse.csc_array(entries, shape=(count, n))

@@ -10,7 +10,7 @@ from . import accuracy, extended, squaring
 from .coefficients import approximant
 from .doubling import Stretch, repeat
 from .factors import shorten
-from .kernels import TOO_LARGE, Array, norm
+from .kernels import TOO_LARGE, Array, is_large_and_symmetric, norm
 from .scaling import choose_order, count_doublings, degree_needed, equilibrate
 from .start import start
 
@@ -141,7 +141,7 @@ def _continuous_step(
     if careful:
         squares = extended.squarings(extended.exponential(A, h))
     else:
-        squares = squaring.squarings(Phi, offset, count)
+        squares = squaring.squarings(Phi, offset, count, is_large_and_symmetric(A))
     if isinstance(h, np.ndarray):
         h = h[:, None, None]
     reach = observe = integral = None
@@ -161,7 +161,9 @@ def _discrete_step(
     if careful:
         squares = extended.squarings(extended.Pair(A, np.zeros(())))
     else:
-        squares = squaring.squarings(A, A.diagonal() - 1, count)
+        squares = squaring.squarings(
+            A, A.diagonal() - 1, count, is_large_and_symmetric(A)
+        )
     reach = None if B is None else shorten(_seed(B.T))
     observe = None if C is None else shorten(_seed(C))
     return Stretch(next(squares), reach, observe, None), squares

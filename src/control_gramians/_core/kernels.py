@@ -31,7 +31,7 @@ def routine(name: str, dtype: np.dtype[Any]) -> Any:
     return getattr(blas, name, None) or getattr(lapack, name)
 
 
-def _operand(M: Array) -> tuple[Array, bool]:
+def operand(M: Array) -> tuple[Array, bool]:
     """Return M or its transpose, whichever BLAS can read in place, and which."""
     return (M, False) if M.flags.f_contiguous else (M.T, True)
 
@@ -42,7 +42,7 @@ def product(left: Array, right: Array) -> Array:
         return left @ np.ascontiguousarray(right)
     if left.size * right.shape[1] <= 2**16:  # too little work for any BLAS threads
         return left.dot(right)
-    (a, trans_a), (b, trans_b) = _operand(left), _operand(right)
+    (a, trans_a), (b, trans_b) = operand(left), operand(right)
     return routine("gemm", a.dtype)(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
 
 
@@ -68,6 +68,13 @@ def is_finite(M: Array) -> bool:
     if M.size <= SMALL * SMALL and math.isfinite(np.vdot(M, M).real):
         return True
     return bool(np.isfinite(M).all())
+
+
+def is_large_and_symmetric(M: Array) -> bool:
+    """Tell whether M is real and symmetric, and large enough for that to save time."""
+    if len(M) <= SMALL or M.dtype.kind != "f" or (M[0] != M[:, 0]).any():
+        return False
+    return bool((M == M.T).all())
 
 
 def finite(M: Array) -> Array:

@@ -36,7 +36,7 @@ def balance_factors(reach: Array, observe: Array) -> Balance:
     if n == 0:
         return Balance(np.zeros(0), 0.0, np.zeros((0, 0)), np.zeros((0, 0)))
     hankel = finite(product(observe, reach.T))
-    Y, values, Zt = scipy.linalg.svd(hankel, False, lapack_driver="gesvd")
+    Y, values, Zt = scipy.linalg.svd(hankel, full_matrices=False)
     # Each factor is right to an ulp of each column, whatever the units of the states.
     floor = (
         8 * EPS * max(values[0], (column_sizes(reach) * column_sizes(observe)).sum())

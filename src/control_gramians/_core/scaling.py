@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .coefficients import THRESHOLDS
-from .kernels import Array, norm, routine
+from .coefficients import SHORT_SERIES, THRESHOLDS
+from .kernels import SMALL, Array, norm, routine
 
 HIGHEST_ORDER = max(THRESHOLDS)
 
@@ -30,7 +30,10 @@ def degree_needed(A: Array) -> int:
     It is right relative to its own size only with three times that degree.
     """
     n = len(A)
-    return n - 1 if np.count_nonzero(A) == n * n else 3 * (n - 1)
+    if np.count_nonzero(A) < n * n:
+        return 3 * (n - 1)
+    # A step of a large matrix may take the short series, and so add one degree less.
+    return n - 1 if n <= SMALL else math.ceil((n - 1) * HIGHEST_ORDER / SHORT_SERIES)
 
 
 def count_doublings(size: float, T: float, degree: int, order: int) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .factors import gramian
 from .kernels import Array, diagonal, product
 
 #: An error in the diagonal of Phi doubles with every squaring that follows. The
@@ -12,14 +13,17 @@ from .kernels import Array, diagonal, product
 _PLAIN_SQUARINGS = 3
 
 
-def squarings(Phi: Array, offset: Array, count: int | None) -> Iterator[Array]:
+def squarings(
+    Phi: Array, offset: Array, count: int | None, symmetric: bool
+) -> Iterator[Array]:
     """Yield Phi and its repeated squares, on the way to Phi^count.
 
-    `offset` is diag(Phi) - 1, to full relative accuracy.
+    `offset` is diag(Phi) - 1, to full relative accuracy. A symmetric Phi is squared
+    with half the work.
     """
     for level in itertools.count():
         yield Phi
-        squared = product(Phi, Phi)
+        squared = gramian(Phi) if symmetric else product(Phi, Phi)
         if count is None or count >> level > 1 << _PLAIN_SQUARINGS:
             offset = _mend_diagonal(squared, Phi, offset)
         Phi = squared

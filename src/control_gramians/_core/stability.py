@@ -1,10 +1,9 @@
 """Deciding whether a matrix is stable by more than its rounding errors."""
 
 import numpy as np
-import scipy.linalg
 from scipy.sparse import csgraph, csr_matrix
 
-from .kernels import EPS, Array, norm
+from .kernels import EPS, Array
 from .scaling import equilibrate
 
 
@@ -19,14 +18,17 @@ def unstable_pole(A: Array, discrete: bool) -> complex | None:
     Each irreducible block is judged by its own norm, so that a fast part of a
     cascade casts no doubt on a slow one.
     """
-    count, labels = csgraph.connected_components(csr_matrix(A), connection="strong")
-    suspects = []
-    for label in range(count):
-        states = np.flatnonzero(labels == label)
-        block = equilibrate(A[np.ix_(states, states)])[0]
-        poles = scipy.linalg.eigvals(block, check_finite=False)
-        margin = 4 * EPS * norm(block) if len(states) > 1 else 0.0
-        suspects.extend(poles[boundary_distance(poles, discrete) <= margin])
+    labels = csgraph.connected_components(csr_matrix(A), connection="strong")[1]
+    A = equilibrate(A * (labels == labels[:, None]))[0]
+    block_sizes, by_block = np.bincount(labels)[labels], np.argsort(labels)
+    suspects: list[complex] = []
+    for size in np.unique(block_sizes):  # blocks of one size share one call
+        states = by_block[block_sizes[by_block] == size].reshape(-1, size)
+        blocks = A[states[:, :, None], states[:, None, :]]
+        poles = np.linalg.eigvals(blocks)
+        # The pole of a block of one state is exact.
+        margins = 4 * EPS * (size > 1) * np.linalg.norm(blocks, 1, axis=(1, 2))
+        suspects.extend(poles[boundary_distance(poles, discrete) <= margins[:, None]])
     if not suspects:
         return None
     return complex(suspects[np.argmin(boundary_distance(np.array(suspects), discrete))])

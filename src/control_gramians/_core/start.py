@@ -10,16 +10,19 @@ takes the fewest calls, and for a stack of steps it is one matrix product.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from .coefficients import Approximant
-from .kernels import SMALL, Array, diagonal, identity, product, routine
+from .coefficients import SHORT_SERIES, Approximant
+from .kernels import SMALL, Array, diagonal, identity, norm, product, routine
 
 #: Maps B' to the blocks (C_k B)' / sqrt(2k + 1), one above the other; or, when the
 #: flag is set, C to the blocks C C_k / sqrt(2k + 1).
 Expansion = Callable[[Array, bool], Array]
+
+#: Below this norm of M^4, the term M^13 / 13! is under the rounding level of M.
+_TINY_FOURTH_POWER = 8.8e-3
 
 
 def start(
@@ -31,7 +34,7 @@ def start(
     elif len(A) <= SMALL:
         increment, expand = _from_all_powers(A * h, table)
     else:
-        increment, expand = _from_even_powers(np.multiply(A, h, order="F"), table)
+        increment, expand = _from_few_powers(A, h, table)
         offset = increment.diagonal().copy()
         diagonal(increment)[:] += 1
         return increment, offset, expand
@@ -92,49 +95,82 @@ def _krylov(powers: Array, seed: Array, dual: bool) -> Array:
     return (seed @ (powers if dual else powers.mT)).reshape(len(powers), -1)
 
 
-def _from_even_powers(M: Array, table: Approximant) -> tuple[Array, Expansion]:
-    n, terms = len(M), len(table.legendre)
-    even, odd = _in_the_square(M, [table.pade[0, 0::2], table.pade[1, 1::2] / 2])
-    odd = product(M, odd)
-    even -= odd
-    lu, pivots, _ = routine("getrf", M.dtype)(even, overwrite_a=True)
-    getrs = routine("getrs", M.dtype)
-    increment = getrs(lu, pivots, odd, overwrite_b=True)[0]
-    increment *= 2
+def _from_few_powers(A: Array, h: float, table: Approximant) -> tuple[Array, Expansion]:
+    """Evaluate the polynomials by Paterson and Stockmeyer's scheme."""
+    n, terms = len(A), len(table.legendre)
+    powers = _Powers(A, h, room=5 if terms == 10 else 4)
+    M = powers[1]
+    if terms > SHORT_SERIES and norm(powers[4]) < _TINY_FOURTH_POWER and M.all():
+        # The rank condition has made the step so short that the solve can go.
+        series = table.increment_series[1 : SHORT_SERIES + 1]
+        increment = powers.polynomial(series, [1, 2, 3, 4])
+        weights, divide = table.legendre_series[:, :terms], None
+    else:
+        exponents = [2, 4, 6] if terms > 10 else list(range(2, terms, 2))
+        even, odd = table.pade[0, 0::2], table.pade[1, 1::2] / 2
+        D, odd_part = (powers.polynomial(c[1:], exponents, c[0]) for c in (even, odd))
+        odd_part = product(M, odd_part)
+        D -= odd_part
+        lu, pivots, _ = routine("getrf", M.dtype)(D, overwrite_a=True)
+        divide = partial(routine("getrs", M.dtype), lu, pivots)
+        increment = divide(odd_part, overwrite_b=True)[0]
+        increment *= 2
+        weights = table.legendre
 
     def expand(seed: Array, dual: bool) -> Array:
         # D and L_k commute, so one thin solve serves every k.
         krylov = np.empty((terms, len(seed), n), M.dtype)
-        krylov[0] = getrs(lu, pivots, seed.T, trans=int(dual))[0].T
+        krylov[0] = divide(seed.T, trans=int(dual))[0].T if divide else seed
         for k in range(1, terms):
             krylov[k] = product(M.T if dual else M, krylov[k - 1].T).T
-        weights = table.legendre.T.astype(M.dtype)
-        return product(krylov.reshape(terms, -1).T, weights).T.reshape(-1, n)
+        rows = product(krylov.reshape(terms, -1).T, weights.T.astype(M.dtype))
+        return rows.T.reshape(-1, n)
 
     return increment, expand
 
 
-def _in_the_square(M: Array, polynomials: list[Array]) -> list[Array]:
-    """Evaluate polynomials of one degree, at most 6, in M^2 (Paterson-Stockmeyer)."""
-    n, degree = len(M), len(polynomials[0]) - 1
-    kept = degree if degree <= 4 else 3
-    gemm = routine("gemm", M.dtype)
-    powers = np.empty((n, n, kept), M.dtype, order="F")
-    for k in range(kept):
-        left, right = (powers[..., k - 1], powers[..., 0]) if k else (M, M)
-        gemm(1.0, left, right, c=powers[..., k], overwrite_c=True)
-    columns = powers.reshape(n * n, kept, order="F")
+class _Powers:
+    """Powers of Ah, formed on demand and side by side, so that one pass sums them."""
 
-    def combine(weights: Array) -> Array:
-        flat = routine("gemv", M.dtype)(1.0, columns[:, : len(weights)], weights)
-        return flat.reshape(n, n, order="F")
+    def __init__(self, A: Array, h: float, room: int) -> None:
+        self._store = np.empty((*A.shape, room), A.dtype, order="F")
+        self._gemm = routine("gemm", A.dtype)
+        self._exponents = [1]
+        np.multiply(A, h, out=self._store[..., 0])
 
-    values = []
-    for weights in polynomials:
-        value = combine(weights[1 : kept + 1])
-        diagonal(value)[:] += weights[0]
-        if degree > kept:
-            upper = combine(weights[kept + 1 :])
-            value = gemm(1.0, powers[..., -1], upper, 1.0, value, overwrite_c=True)
-        values.append(value)
-    return values
+    def __getitem__(self, exponent: int) -> Array:
+        if exponent not in self._exponents:
+            lower = max(exponent - 2, 1)
+            factors = self[lower], self[exponent - lower]
+            self._gemm(
+                1.0,
+                *factors,
+                c=self._store[..., len(self._exponents)],
+                overwrite_c=True,
+            )
+            self._exponents.append(exponent)
+        return self._store[..., self._exponents.index(exponent)]
+
+    def polynomial(
+        self, weights: Array, exponents: list[int], constant: float = 0.0
+    ) -> Array:
+        """Sum weights times the powers e, 2e, 3e, ..., of which `exponents` are formed."""
+        highest = [self[exponent] for exponent in exponents][-1]
+        slots = [self._exponents.index(exponent) for exponent in exponents]
+        columns = self._store.reshape(highest.size, -1, order="F")[
+            :, min(slots) : max(slots) + 1
+        ]
+        value = None
+        for block in weights.reshape(-1, len(exponents))[::-1]:  # Horner's rule
+            part = routine("gemv", highest.dtype)(
+                1.0, columns, block[np.argsort(slots)]
+            )
+            part = part.reshape(highest.shape, order="F")
+            value = (
+                part
+                if value is None
+                else self._gemm(1.0, highest, value, 1.0, part, overwrite_c=True)
+            )
+        assert value is not None
+        diagonal(value)[:] += constant
+        return value

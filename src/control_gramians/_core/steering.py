@@ -46,6 +46,8 @@ def steer(
     values, basis = values[kept], basis[kept]
     components = basis @ (move / units)
     left_over = move / units - components @ basis
+    if length(left_over) <= 16 * len(A) * EPS * length(move / units):
+        left_over[:] = 0  # the rounding of this projection
     miss = np.where(live, left_over * units, move)
     unreachable = 0.0
     if length(left_over) > length(slack / units) or length(miss) > length(slack):

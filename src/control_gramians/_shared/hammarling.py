@@ -16,9 +16,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._core.factors import cholesky
+from .._core.factors import cholesky, gramian
 from .._core.horizon import Problem, equilibrated
-from .._core.kernels import EPS, Array, finite, norm, product
+from .._core.kernels import EPS, Array, finite, is_large_and_symmetric, norm, product
 from .._core.progress import track
 from .._core.stability import boundary_distance
 from .._core.windows import Span
@@ -91,16 +91,16 @@ class Checker:
         H = self._references[dual]
         U = factor * self._units if dual else factor / self._units
         unit = np.abs(H).max() or np.abs(U).max(initial=0.0) or 1.0
-        H, mismatch = H / unit, _square(U / unit)
-        infinite, own = _square(H), norm(mismatch)
+        H, mismatch = H / unit, gramian(U / unit)
+        infinite, own = gramian(H), norm(mismatch)
         whole, noise = norm(infinite) or 1.0, 0.0
         for lead, across, sensitivity in spans or [Span(None, np.eye(len(H)), 1.0)]:
             start, before, weight = H, infinite, 1.0
             if lead is not None:
                 step = self._step(lead, dual)
                 start, weight = product(H, step), norm(step) * norm(step.T)
-                before = _square(start)
-            mismatch += _square(product(start, self._step(across, dual))) - before
+                before = gramian(start)
+            mismatch += gramian(product(start, self._step(across, dual))) - before
             noise += weight * self._backward_error * sensitivity
         residual = norm(mismatch) / whole
         figures = f"(residual {residual:.1e}, tolerance {noise:.1e})"
@@ -149,7 +149,7 @@ class Checker:
         if not len(A):
             return _unformed("skipped", "the system has no states")
         for _ in track([A], "cross-check"):
-            S, Q = scipy.linalg.schur(A, check_finite=False)
+            S, Q = _schur(A)
         poles = _poles(S)
         distances = boundary_distance(poles, discrete)
         if distances.min() <= 0:
@@ -168,6 +168,13 @@ class Checker:
             reason = "the system is too nearly unstable for Hammarling's solver"
             return _unformed("inconclusive", reason)
         return None
+
+
+def _schur(A: Array) -> tuple[Array, Array]:
+    if is_large_and_symmetric(A):
+        poles, Q = scipy.linalg.eigh(A, driver="evd", check_finite=False)
+        return np.diag(poles), Q
+    return scipy.linalg.schur(A, check_finite=False)
 
 
 def _hammarling(S: Array, Q: Array, seed: Array, discrete: bool) -> Array:
@@ -207,10 +214,6 @@ def _poles(S: Array) -> Array:
     """Read the eigenvalues, one of each pair at least, off a real Schur form."""
     imaginary = np.sqrt(np.abs(S.diagonal(1))) * np.sqrt(np.abs(S.diagonal(-1)))
     return S.diagonal() + 1j * np.append(imaginary, 0.0)
-
-
-def _square(rows: Array) -> Array:
-    return product(rows.mT, rows)
 
 
 def _unformed(status: Literal["inconclusive", "skipped"], reason: str) -> CrossCheck:

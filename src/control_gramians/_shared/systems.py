@@ -110,7 +110,16 @@ def state_space(
 ) -> control.StateSpace:
     """Build a result, with every state kept whatever the user's defaults are."""
     keywords.setdefault("remove_useless_states", False)
-    return control.StateSpace(A, B, C, D, dt, **keywords)
+    if B.shape[1]:
+        return control.StateSpace(A, B, C, D, dt, **keywords)
+    # The constructor would turn a 1-by-0 matrix into 0 by 0, so lend it an input.
+    keywords["inputs"] = 1
+    sys = control.StateSpace(
+        A, np.zeros((len(A), 1)), C, np.zeros((len(C), 1)), dt, **keywords
+    )
+    sys.B, sys.D = B.copy(), D.copy()
+    sys.set_inputs(0)
+    return sys
 
 
 def read_polynomials(sys: control.TransferFunction, i: int, j: int) -> list[Array]:
