@@ -153,6 +153,21 @@ def test_lost_digits_are_reported_once_from_the_callers_line(A, B, T):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_cancellation_on_the_way_to_a_late_window_is_reported():
+    A, B = _mixed([-30.0, -0.1])  # only the fast mode is driven, up to rounding
+    with pytest.warns(cg.AccuracyWarning, match="cancellation"):
+        cg.finite_gramian((A, B, B), (1, 2))
+
+
+@pytest.mark.parametrize("shift", [0, 1j])
+def test_a_large_matrix_in_extended_precision(shift):
+    A, B = _mixed(-np.geomspace(0.1, 1e8, 34) + shift)
+    truth = oracle.expm_and_gramian(A, B + 1, 3)
+    Phi, U = cg.expm_gramian(A, B + 1, 3)
+    assert relative_error(Phi, truth[0]) < 1e-12  # doubles give 1e-8
+    assert relative_error(U.conj().T @ U, truth[1]) < 1e-12
+
+
 @pytest.mark.parametrize(
     "call",
     [

@@ -26,7 +26,7 @@ CALLS = [
 
 
 def true_hold(A, B, Ts):
-    """Return Ad, and the integrals of e^(At) B times 1 and times 1 - t / Ts, as balls."""
+    """Return Ad, and the integrals of e^(At) B times 1 and 1 - t / Ts, as balls."""
     n, m = B.shape
     block = np.zeros((n + 2 * m, n + 2 * m))
     block[:n, : n + m], block[n : n + m, n + m :] = np.hstack((A, B)), np.eye(m)
@@ -211,7 +211,7 @@ def test_the_numerator_keeps_its_digits_however_small_it_is(poles, Ts):
 
 
 def test_bilinear_on_a_filter_in_companion_form():
-    A, B, C = companion("butterworth", 8, 6283)
+    A, _, C = companion("butterworth", 8, 6283)
     z = np.exp(0.5j)
     s = 2e4 * (z - 1) / (z + 1)
     expected = C[0, -1] / np.polyval([1, *-A[0]], s)

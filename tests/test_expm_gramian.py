@@ -1,4 +1,4 @@
-"""The kernel against ball arithmetic: every order, shape and type, alone and batched."""
+"""The kernel against ball arithmetic: each order, shape and type, and batches."""
 
 import numpy as np
 import oracle

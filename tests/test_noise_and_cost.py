@@ -115,7 +115,7 @@ def test_bad_weights_are_refused_by_name(weight, fault):
 
 
 def test_a_cross_term_that_makes_the_cost_indefinite_is_refused():
-    with pytest.raises(ValueError, match="with N.*semidefinite"):
+    with pytest.raises(ValueError, match=r"with N.*semidefinite"):
         cg.c2d_cost((-1, 1, 1), 1, 1, 1, N=2)
 
 

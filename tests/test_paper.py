@@ -91,7 +91,7 @@ def test_gallery_has_the_defining_properties():
     assert sorted(square.flat) == list(range(1, 101))
     assert {*square.sum(0), *square.sum(1), square.trace()} == {505}
     A = gallery.CLASSICAL["binomial"]
-    assert (A @ A == 512 * np.eye(10)).all()
+    assert (512 * np.eye(10) == A @ A).all()
     A = gallery.CLASSICAL["invol"]
     assert (abs(A @ A - np.eye(10)) < 1e-14 * (abs(A) @ abs(A))).all()
 
@@ -123,6 +123,12 @@ def test_classical_matrices(name):
 def test_the_left_out_matrices_with_huge_poles_overflow(name):
     with pytest.raises(OverflowError, match="too large for double precision"):
         classical.measure(gallery.TOO_HARD[name], 1, draws=1)
+
+
+def test_the_golub_matrix_is_right_or_says_so():
+    A = gallery.TOO_HARD["golub"]
+    ours, _, warned = classical.measure(A, 1, draws=2)
+    assert warned or ours <= 10 * estimate(A)
 
 
 def test_the_magic_square_is_right():

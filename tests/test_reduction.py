@@ -88,7 +88,7 @@ def test_units_of_the_states_do_not_matter(structure, method, n):
 
 
 def test_a_filter_given_as_a_transfer_function():
-    A, B, C = companion("butterworth", 8, 6283)
+    A, _, C = companion("butterworth", 8, 6283)
     fraction = control.tf(C[0, -1], [1, *-A[0]])
     values = cg.hankel_singular_values(companion("butterworth", 8, 1), 2e-3 * 6283)
     np.testing.assert_allclose(
@@ -286,7 +286,7 @@ def test_preserve_stability_follows_its_definition():
     np.testing.assert_allclose(
         values, truth, rtol=1e-9
     )  # the truth squares the condition
-    with pytest.raises(ValueError, match="preserve_stability.*pole 1,"):
+    with pytest.raises(ValueError, match=r"preserve_stability.*pole 1,"):
         cg.balance((1, 1, 1), 1, preserve_stability=True)
 
 

@@ -60,7 +60,7 @@ def plain(A, B, T):
         low = c[0] * np.eye(n) + c[1] * M2 + c[2] * M4 + c[3] * M6
         return low + M6 @ (c[4] * M2 + c[5] * M4 + c[6] * M6)
 
-    even, odd = in_the_square(pade[0, ::2]), M @ in_the_square(pade[1, 1::2] / 2)
+    even, odd = in_the_square(pade[::2]), M @ in_the_square(pade[1::2])
     krylov = [B]
     for _ in range(13):
         krylov.append(M @ krylov[-1])

@@ -203,6 +203,12 @@ def growth(options):
         calls[f"undamped {n}, T = {T:g}", n] = partial(
             cg.expm_gramian, (A - A.T) / 4, B, T
         )
+    poles = np.diag(
+        -np.geomspace(1e-2, 1e9, n)
+    )  # this one is run in extended precision
+    calls[f"poles from -1e-2 to -1e9, n = {n}", n] = partial(
+        cg.expm_gramian, poles, B, 10.0
+    )
     seconds = options.race(calls)
     rows = [row(*key, seconds[key], call) for key, call in calls.items()]
     header = [
@@ -220,7 +226,8 @@ def growth(options):
     peak = peak_bytes(partial(cg.c2d_noise, (A, B, B.T), steps, 1))
     result = 8 * len(steps) * (2 * A.size + B.size)
     print(
-        f"\nc2d_noise, {len(steps):,} steps at n = 4: peak {peak / result:.2f} times the result"
+        f"\nc2d_noise, {len(steps):,} steps at n = 4: "
+        f"peak {peak / result:.2f} times the result"
     )
 
 
@@ -260,7 +267,8 @@ def main():
 
     versions = (f"{m.__name__} {m.__version__}" for m in (np, scipy, control, slycot))
     print(
-        f"Python {platform.python_version()}, {', '.join(versions)}, {os.cpu_count()} cores"
+        f"Python {platform.python_version()}, {', '.join(versions)}, "
+        f"{os.cpu_count()} cores"
     )
     warnings.simplefilter("ignore")  # overflow in the rivals shows in the tables
     for section in [sections[name] for name in options.sections] or usual:

@@ -38,7 +38,8 @@ if __name__ == "__main__":
         ours, van_loan, estimates = np.array([measure(n, rate) for n in sizes]).T
         print(
             f"lambda = {rate}: largest error {ours.max():.1e}, at most "
-            f"{(ours / estimates).max():.2f} times the estimate; Van Loan {van_loan.max():.1e}"
+            f"{(ours / estimates).max():.2f} times the estimate; "
+            f"Van Loan {van_loan.max():.1e}"
         )
         draw(axes, sizes, ours, van_loan, estimates)
         axes.set(xlabel="States", title=rf"Laguerre network, $\lambda = {rate}$")

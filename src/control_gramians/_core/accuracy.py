@@ -10,13 +10,14 @@ import itertools
 import numpy as np
 
 from .doubling import Stretch
-from .factors import gramian
-from .kernels import EPS, SMALL, Array
+from .kernels import EPS, SMALL, Array, norm, product
 
 #: A run is suspicious if rounding errors may have grown by this much. The second run
 #: takes about four times as long, so large problems get it only to rule out the loss
 #: of ten digits; small ones, to keep twelve.
 _GROWTH_IF_LARGE, _GROWTH_IF_SMALL = 1e8, 2e3
+#: Below this, underflow takes digits that no method could keep.
+_TINY = 1e-290
 
 
 def sensitivity(sizes: list[float]) -> float:
@@ -37,38 +38,53 @@ def _transition_floor(stretch: Stretch) -> float:
     Beside an integral, a decayed Phi is as good as zero. On its own it leads up to a
     late window, whose Gramian is as small as it is.
     """
-    return 1e-290 if all(part is None for part in stretch[1:]) else EPS
+    return _TINY if all(part is None for part in stretch[1:]) else EPS
 
 
 def is_suspicious(stretch: Stretch, sizes: list[float]) -> bool:
     """Tell whether errors may have grown by squaring, cancellation or instability."""
     floor = _transition_floor(stretch)
-    steps = cancellation = 1.0
+    steps = worst = 1.0
     for before, after in itertools.pairwise(sizes):
         if before > floor:
             steps *= 2
-            cancellation = max(cancellation, before * before / max(after, floor))
+            worst = max(worst, before * before / max(after, floor))
     small = stretch.transition.shape[-1] <= SMALL
     limit = _GROWTH_IF_SMALL if small else _GROWTH_IF_LARGE
-    return steps * cancellation > limit or max(sizes) > _GROWTH_IF_LARGE
+    return steps * worst > limit or max(sizes) > _GROWTH_IF_LARGE
 
 
-def distance(one: Stretch, other: Stretch) -> float:
-    """Return the largest relative difference between the results of two runs."""
-    distances = [_relative(one.transition, other.transition, _transition_floor(one))]
-    for first, second in (one.reach, other.reach), (one.observe, other.observe):
-        if first is not None and second is not None:
-            unit = np.maximum(_largest(first), np.finfo(float).tiny)
-            distances.append(_relative(gramian(first / unit), gramian(second / unit)))
+def fingerprint(stretch: Stretch) -> list[Array]:
+    """Return the action of Phi, and of each Gramian over its size, on a few vectors."""
+    Phi = stretch.transition
+    probes = (
+        np.random.default_rng(0).standard_normal((Phi.shape[-1], 4)).astype(Phi.dtype)
+    )
+    parts = [product(Phi, probes)]
+    for rows in stretch.reach, stretch.observe:
+        if rows is not None:
+            # Scaled by the Frobenius norm, which all factors of one Gramian share.
+            unit = rows / np.maximum(_largest(rows), _TINY)
+            unit /= np.maximum(np.linalg.norm(unit, axis=(-2, -1), keepdims=True), 1)
+            parts.append(product(unit.mT.conj(), product(rows, probes)))
+    return parts
+
+
+def distance(stretch: Stretch, other: list[Array]) -> float:
+    """Return the largest relative difference from the fingerprint of another run."""
+    floors, distances = [_transition_floor(stretch), _TINY, _TINY], [0.0]
+    for ours, theirs, floor in zip(fingerprint(stretch), other, floors, strict=False):
+        if np.isfinite(ours).all():  # an overflow is reported where the matrix is used
+            ratios = _largest(ours - theirs) / np.maximum(_largest(ours), floor)
+            distances.append(float(np.nan_to_num(ratios, nan=np.inf).max()))
     return max(distances)
+
+
+def cancellation(left: Array, right: Array) -> float:
+    """Return the relative error that rounding the factors puts in their product."""
+    size = norm(product(left, right))
+    return EPS * norm(product(np.abs(left), np.abs(right))) / size if size else 0.0
 
 
 def _largest(M: Array) -> Array:
     return np.abs(M).max(axis=(-2, -1), keepdims=True)
-
-
-def _relative(first: Array, second: Array, floor: float = EPS) -> float:
-    if not np.isfinite(first).all():
-        return 0.0  # an overflow is reported where the matrix is used
-    ratio = _largest(first - second) / np.maximum(_largest(first), floor)
-    return float(np.nan_to_num(ratio, nan=np.inf).max())

@@ -18,7 +18,7 @@ SHORT_SERIES = 12
 class Approximant(NamedTuple):
     """Polynomials of one order, by rising powers and scaled so that N(0) = 1."""
 
-    #: Two rows: the Pade denominator D, and N - D (twice the odd part of N).
+    #: The Pade numerator N(z); the denominator is D(z) = N(-z).
     pade: Array
     #: Row k is L_k / sqrt(2k + 1), for the k-th orthonormal Legendre polynomial.
     legendre: Array
@@ -53,7 +53,7 @@ def approximant(order: int) -> Approximant:
     twice_odd = [a - b for a, b in zip(N, D, strict=True)]
     weights = (2 * np.arange(order + 1)[:, None] + 1) ** -0.5
     return Approximant(
-        (np.array([D, twice_odd]) / N[0]).astype(float),
+        (np.array(N) / N[0]).astype(float),
         (np.array(legendre) / N[0]).astype(float) * weights,
         _series(twice_odd, D),
         np.array([_series(row, D) for row in legendre]) * weights,

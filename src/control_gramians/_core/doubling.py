@@ -17,6 +17,9 @@ from .factors import extend, is_unmoved
 from .kernels import EPS, TOO_LARGE, Array, norm, product
 from .progress import track
 
+#: More than any finite horizon needs. If Phi has not vanished by then, it never will.
+_MOST_DOUBLINGS = 2200
+
 
 class Stretch(NamedTuple):
     """What a system does over a stretch of time. Parts not asked for are None."""
@@ -50,7 +53,7 @@ def repeat(
     for level in levels:
         if sizes[-1] == 0:  # later steps add nothing
             return step, sizes
-        if not math.isfinite(sizes[-1]):
+        if not math.isfinite(sizes[-1]) or level > _MOST_DOUBLINGS:
             raise OverflowError(TOO_LARGE)
         if count is not None and count >> level & 1:
             rest = step if rest is None else _append(step, rest, sizes[-1], compress)

@@ -37,7 +37,9 @@ def extend(head: Array, tail: Array, step: Array, compress: bool) -> Array:
         moved = product(tail, step)
     if large and _is_triangle(head):
         tpqrt = routine("tpqrt", head.dtype)
-        return tpqrt(0, _BLOCK, head, moved, overwrite_b=True)[0]
+        return tpqrt(
+            0, _BLOCK if len(head) > 300 else _BLOCK // 2, head, moved, overwrite_b=True
+        )[0]
     return shorten(np.concatenate((head, moved), -2), compress)
 
 

@@ -64,7 +64,8 @@ def solve(problem: Problem, T: float | Array) -> Solution:
     stretch, sizes = _run(problem, T, longest, size)
     error = 0.0
     if accuracy.is_suspicious(stretch, sizes):
-        rough, rough_sizes = stretch, sizes
+        rough, rough_sizes = accuracy.fingerprint(stretch), sizes
+        del stretch  # makes room for the second run
         stretch, sizes = _run(problem, T, longest, size, careful=True)
         error = accuracy.distance(stretch, rough)
         if abs(len(sizes) - len(rough_sizes)) > 3:  # Phi vanished by rounding alone
@@ -138,19 +139,19 @@ def _continuous_step(
 ) -> tuple[Stretch, Iterator[Array]]:
     A, B, C, held, _, compress, _ = problem
     Phi, offset, expand = start(A, h, approximant(order))
+    length = h[:, None, None] if isinstance(h, np.ndarray) else h
+    reach = observe = integral = None
+    if B is not None:
+        reach = shorten(expand(_seed(B.T), False) * length**0.5, compress)
+    if C is not None:
+        observe = shorten(expand(_seed(C), True) * length**0.5, compress)
+    if held is not None:  # the integral is the zeroth Legendre coefficient
+        integral = expand(_nonempty(held.T), False)[..., : held.shape[1], :] * length
     if careful:
+        del Phi, expand  # makes room
         squares = extended.squarings(extended.exponential(A, h))
     else:
         squares = squaring.squarings(Phi, offset, count, is_large_and_symmetric(A))
-    if isinstance(h, np.ndarray):
-        h = h[:, None, None]
-    reach = observe = integral = None
-    if B is not None:
-        reach = shorten(expand(_seed(B.T), False) * h**0.5, compress)
-    if C is not None:
-        observe = shorten(expand(_seed(C), True) * h**0.5, compress)
-    if held is not None:  # the integral is the zeroth Legendre coefficient
-        integral = expand(_nonempty(held.T), False)[..., : held.shape[1], :] * h
     return Stretch(next(squares), reach, observe, integral), squares
 
 

@@ -64,6 +64,8 @@ def _solve_intervals(problem: Problem, window: Window) -> WindowSolution:
                 C=None if C is None else product(C, Phi),
             )
             errors.append(lead.error)
+            errors.append(0.0 if B is None else accuracy.cancellation(Phi, B))
+            errors.append(0.0 if C is None else accuracy.cancellation(C, Phi))
         solution = solve(late, t1 - t0)
         reach.append(solution.stretch.reach)
         observe.append(solution.stretch.observe)

@@ -32,9 +32,10 @@ def warn_if_inaccurate(error: float) -> None:
     if error >= DOUBTFUL_ERROR:
         size = f"about {error:.0e}" if error < 0.5 else "100% or more"
         warn(
-            f"the result may be inaccurate: changing the last bit of A changes it by "
-            f"{size}, through cancellation in the repeated squaring of e^(At). Either "
-            "A is far from normal, or the time is very long for its fastest pole. "
-            "A modal or cascade realization, or a shorter time, may help.",
+            "the result may be inaccurate: through cancellation in the powers of the "
+            f"transition matrix, rounding errors change it by {size}. Extended "
+            "precision wins back up to six digits of ours, but not of the rounding in "
+            "A itself. Either A is far from normal, or the time is very long for its "
+            "fastest pole: a modal or cascade realization, or less time, may help.",
             AccuracyWarning,
         )

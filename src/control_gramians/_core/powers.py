@@ -1,0 +1,71 @@
+"""Powers of a matrix: all of them in few calls, or polynomials from few of them."""
+
+from functools import cache
+
+import numpy as np
+
+from .kernels import Array, diagonal, identity, routine
+
+
+def all_powers(M: Array, count: int) -> Array:
+    """Stack I, M, ..., M^(count - 1), in a logarithmic number of products."""
+    n = len(M)
+    powers = np.empty((count * n, n), M.dtype)
+    powers[:n], powers[n : 2 * n] = identity(n), M
+    for lower, highest, higher in _schedule(n, count):
+        powers[lower].dot(powers[highest], powers[higher])
+    return powers.reshape(count, n, n)
+
+
+@cache
+def _schedule(n: int, count: int) -> list[tuple[slice, ...]]:
+    """For k = 1, 2, 4, ...: the rows of (M, ..., M^j), of M^k and of their product."""
+    schedule, k = [], 1
+    while (j := min(k, count - 1 - k)) > 0:
+        spans = (1, j + 1), (k, k + 1), (k + 1, k + j + 1)
+        schedule.append(tuple(slice(n * first, n * last) for first, last in spans))
+        k += j
+    return schedule
+
+
+class FewPowers:
+    """Powers of M = A h, formed on demand and kept side by side in one array."""
+
+    def __init__(self, A: Array, h: float, room: int) -> None:
+        self._store = np.empty((*A.shape, room), A.dtype, order="F")
+        self._gemm = routine("gemm", A.dtype)
+        self._exponents = [1]
+        np.multiply(A, h, out=self._store[..., 0])
+
+    def __getitem__(self, exponent: int) -> Array:
+        if exponent not in self._exponents:
+            lower = max(exponent - 2, 1)
+            left, right = self[lower], self[exponent - lower]
+            slot = self._store[..., len(self._exponents)]
+            self._gemm(1.0, left, right, c=slot, overwrite_c=True)
+            self._exponents.append(exponent)
+        return self._store[..., self._exponents.index(exponent)]
+
+    def polynomial(self, coefficients: Array, exponents: list[int]) -> Array:
+        """Evaluate a polynomial in M^e, by Paterson and Stockmeyer's scheme.
+
+        `exponents` is e, 2e, ..., ke, and the degree is a multiple of k. Blocks of k
+        terms are summed in one pass each, and joined by Horner's rule in M^(ke).
+        """
+        *_, highest = (self[exponent] for exponent in exponents)
+        slots = [self._exponents.index(exponent) for exponent in exponents]
+        columns = self._store.reshape(highest.size, -1, order="F")
+        columns = columns[:, min(slots) : max(slots) + 1]
+
+        def summed(block: Array) -> Array:
+            flat = routine("gemv", columns.dtype)(1.0, columns, block)
+            return flat.reshape(highest.shape, order="F")
+
+        *lower, top = coefficients[1:].reshape(-1, len(slots))[:, np.argsort(slots)]
+        value = summed(top)
+        for block in reversed(lower):
+            value = self._gemm(
+                1.0, highest, value, 1.0, summed(block), overwrite_c=True
+            )
+        diagonal(value)[:] += coefficients[0]
+        return value
