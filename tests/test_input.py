@@ -153,6 +153,9 @@ class TestEveryFunction:
         "T", [-1, np.nan, -np.inf, 1j, "1", None, True, np.ones((2, 2, 2))]
     )
     def test_bad_times(self, name, T):
+        if name == "c2d" and T is True:  # as in python-control
+            assert cg.c2d(PLAIN, T).dt is True
+            return
         with pytest.raises((TypeError, ValueError), match=r"^(T|Ts|timepts) "):
             FUNCTIONS[name](PLAIN, T)
 

@@ -66,8 +66,8 @@ def c2d(
     ----------
     sys : StateSpace, TransferFunction or tuple
         A continuous-time system.
-    Ts : float
-        The sampling period.
+    Ts : float or True
+        The sampling period. True samples with the period 1 and leaves it unspecified.
     method : str
         "zoh", "foh" and "impulse" are exact for their shape of input. "matched" maps
         the poles and zeros of a transfer function, those at s = 0 too. "bilinear" (or
@@ -106,7 +106,8 @@ def c2d(
     >>> sampled.num[0][0].round(6), sampled.den[0][0].round(6)
     (array([0.886701, 0.452287]), array([1.      , 0.173688, 0.165299]))
     """
-    sys, Ts = from_scipy(sys), read_period(Ts)
+    sys, dt = from_scipy(sys), True if Ts is True else read_period(Ts)
+    Ts = float(dt)
     method = read_option(method, "method", (*HOLDS, "matched", *_ALGEBRAIC))
     is_fraction = isinstance(sys, control.TransferFunction)
     if not is_fraction:
@@ -129,13 +130,13 @@ def c2d(
             num, den = _entry_by_entry(
                 sys, Ts, None if method == "matched" else convert
             )
-            return control.tf(num, den, Ts, name=name, **kwargs)
+            return control.tf(num, den, dt, name=name, **kwargs)
         if method == "matched":
             raise ValueError(
                 "method='matched' needs a transfer function: call control.tf(sys) first"
             )
         return state_space(
-            *convert(sys.A, sys.B, sys.C, sys.D), Ts, name=name, **kwargs
+            *convert(sys.A, sys.B, sys.C, sys.D), dt, name=name, **kwargs
         )
 
 
