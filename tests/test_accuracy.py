@@ -199,6 +199,7 @@ def test_a_factor_that_fits_is_returned_though_other_things_overflow():
     )
     W = cg.finite_gramian((np.diag([1000, -1]), [0, 1], [1, 1]), 50, "full")
     np.testing.assert_allclose(W, [[0, 0], [0, 0.5]], rtol=1e-14)
+    assert cg.finite_gramian((1000, 0, 1), 50) == 0
 
 
 @pytest.mark.parametrize("name", ["build", "pde", "ctdsx_b767"])

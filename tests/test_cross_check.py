@@ -107,6 +107,14 @@ def test_a_gramian_too_small_to_see_is_inconclusive(T):
     assert cg.cross_check(PLANT, T).status == "inconclusive"
 
 
+def test_a_window_so_late_that_the_gramian_underflows_is_no_alarm():
+    for start in np.linspace(330, 400, 50):
+        verdict = cg.cross_check(
+            ([[-1, 1], [0, -1.1]], [1, 1], [1, 1]), (start, start + 1)
+        )
+        assert verdict.status != "failed"
+
+
 def test_a_pole_within_rounding_of_zero_is_inconclusive():
     assert (
         cg.cross_check((np.diag([-1e-17, -1]), [1, 1], [1, 1]), 1).status
@@ -123,8 +131,7 @@ def test_a_system_that_is_not_stable_is_skipped(pole, dt):
 def test_without_slycot_only_the_check_is_lost(monkeypatch):
     before = {name: call() for name, call in CALLS.items()}
     fraction, gain = control.tf(PLANT), cg.lqrd(PLANT, 0.1, 1, 1)[0]
-    for name in [name for name in interpreter.modules if name.startswith("slycot")]:
-        monkeypatch.setitem(interpreter.modules, name, None)
+    monkeypatch.setitem(interpreter.modules, "slycot", None)
     monkeypatch.setattr(control.exception, "slycot_installed", False)
     assert str(cg.cross_check(PLANT, 1)) == "skipped: slycot cannot be imported"
     for name, call in CALLS.items():

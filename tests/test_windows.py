@@ -108,6 +108,10 @@ def test_a_trillion_steps_of_a_slow_pole():
     assert W.item() == pytest.approx(truth, rel=ROUNDING)
 
 
+def test_no_states_on_an_infinite_window():
+    assert cg.finite_gramian(control.ss([], [], [], 2), np.inf).shape == (0, 0)
+
+
 def test_a_deadbeat_system_on_an_infinite_window():
     sys = control.ss(np.eye(3, k=-1), [1, 0, 0], [0, 0, 1], 0, True)
     np.testing.assert_allclose(full(sys, np.inf), np.eye(3), rtol=1e-15)

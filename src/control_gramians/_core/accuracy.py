@@ -10,14 +10,12 @@ import itertools
 import numpy as np
 
 from .doubling import Stretch
-from .kernels import EPS, SMALL, Array, norm, product
+from .kernels import EPS, SMALL, TINY, Array, norm, product
 
 #: A run is suspicious if rounding errors may have grown by this much. The second run
 #: takes about four times as long, so large problems get it only to rule out the loss
 #: of ten digits; small ones, to keep twelve.
 _GROWTH_IF_LARGE, _GROWTH_IF_SMALL = 1e8, 2e3
-#: Below this, underflow takes digits that no method could keep.
-_TINY = 1e-290
 
 
 def sensitivity(sizes: list[float]) -> float:
@@ -38,7 +36,7 @@ def _transition_floor(stretch: Stretch) -> float:
     Beside an integral, a decayed Phi is as good as zero. On its own it leads up to a
     late window, whose Gramian is as small as it is.
     """
-    return _TINY if all(part is None for part in stretch[1:]) else EPS
+    return TINY if all(part is None for part in stretch[1:]) else EPS
 
 
 def is_suspicious(stretch: Stretch, sizes: list[float]) -> bool:
@@ -64,7 +62,7 @@ def fingerprint(stretch: Stretch) -> list[Array]:
     for rows in stretch.reach, stretch.observe:
         if rows is not None:
             # Scaled by the Frobenius norm, which all factors of one Gramian share.
-            unit = rows / np.maximum(_largest(rows), _TINY)
+            unit = rows / np.maximum(_largest(rows), TINY)
             unit /= np.maximum(np.linalg.norm(unit, axis=(-2, -1), keepdims=True), 1)
             parts.append(product(unit.mT.conj(), product(rows, probes)))
     return parts
@@ -72,7 +70,7 @@ def fingerprint(stretch: Stretch) -> list[Array]:
 
 def distance(stretch: Stretch, other: list[Array]) -> float:
     """Return the largest relative difference from the fingerprint of another run."""
-    floors, distances = [_transition_floor(stretch), _TINY, _TINY], [0.0]
+    floors, distances = [_transition_floor(stretch), TINY, TINY], [0.0]
     for ours, theirs, floor in zip(fingerprint(stretch), other, floors, strict=False):
         if np.isfinite(ours).all():  # an overflow is reported where the matrix is used
             ratios = _largest(ours - theirs) / np.maximum(_largest(ours), floor)

@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .kernels import (
-    EPS,
-    SMALL,
-    Array,
-    column_sizes,
-    operand,
-    product,
-    routine,
-)
+from .kernels import EPS, SMALL, Array, column_sizes, operand, product, routine
 
 _BLOCK = 32  # columns in a panel of the blocked QR factorizations
 #: Beside its column, an entry this small is within the noise of a QR factorization.
@@ -36,10 +28,8 @@ def extend(head: Array, tail: Array, step: Array, compress: bool) -> Array:
     else:
         moved = product(tail, step)
     if large and _is_triangle(head):
-        tpqrt = routine("tpqrt", head.dtype)
-        return tpqrt(
-            0, _BLOCK if len(head) > 300 else _BLOCK // 2, head, moved, overwrite_b=True
-        )[0]
+        block = _BLOCK if len(head) > 300 else _BLOCK // 2
+        return routine("tpqrt", head.dtype)(0, block, head, moved, overwrite_b=True)[0]
     return shorten(np.concatenate((head, moved), -2), compress)
 
 
@@ -122,9 +112,8 @@ def _compressed(rows: Array) -> Array:
     sizes = column_sizes(rows)
     sizes[sizes == 0] = 1.0
     scaled = np.divide(rows, sizes, order="F")
-    V, T, _ = routine("geqrt", rows.dtype)(
-        min(_BLOCK, count), (_mixer(count, n) @ scaled.T).T
-    )
+    sums = (_mixer(count, n) @ scaled.T).T
+    V, T, _ = routine("geqrt", rows.dtype)(min(_BLOCK, count), sums)
     scaled = routine("gemqrt", rows.dtype)(V, T, scaled, trans="T", overwrite_c=True)[0]
     needed = np.flatnonzero(np.abs(scaled).max(axis=1) > _NEGLIGIBLE)
     return scaled[: needed.max(initial=0) + 1] * sizes

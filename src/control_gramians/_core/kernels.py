@@ -16,6 +16,8 @@ from scipy.linalg import blas, lapack
 Array = NDArray[Any]
 
 EPS = 2.0**-52
+#: Below this, underflow takes digits that no method could keep.
+TINY = 1e-290
 #: Up to this many states a call costs more than its arithmetic.
 SMALL = 32
 TOO_LARGE = (

@@ -18,7 +18,15 @@ import scipy.linalg
 
 from .._core.factors import cholesky, gramian
 from .._core.horizon import Problem, equilibrated
-from .._core.kernels import EPS, Array, finite, is_large_and_symmetric, norm, product
+from .._core.kernels import (
+    EPS,
+    TINY,
+    Array,
+    finite,
+    is_large_and_symmetric,
+    norm,
+    product,
+)
 from .._core.progress import track
 from .._core.stability import boundary_distance
 from .._core.windows import Span
@@ -75,9 +83,9 @@ class Checker:
         self._problem, self._units = equilibrated(problem)
         #: H for each Gramian of the problem, keyed by whether it is the dual one.
         self._references: dict[bool, Array] = {}
-        #: The relative change in A that the two methods may make, between them.
-        #: The discrete solver was measured to be the less accurate of the two.
+        # The discrete solver measures a few times less accurate than the continuous.
         ulps = (16 if problem.discrete else 4) * math.sqrt(len(self._units) + 16)
+        #: The relative change in A that the two methods may make, between them.
         self._backward_error = ulps * EPS
         #: The verdict, if it is settled before any result is seen.
         self.obstacle = self._solve()
@@ -93,7 +101,7 @@ class Checker:
         unit = np.abs(H).max() or np.abs(U).max(initial=0.0) or 1.0
         H, mismatch = H / unit, gramian(U / unit)
         infinite, own = gramian(H), norm(mismatch)
-        whole, noise = norm(infinite) or 1.0, 0.0
+        whole, noise = norm(infinite) or 1.0, TINY  # a late window may underflow
         for lead, across, sensitivity in spans or [Span(None, np.eye(len(H)), 1.0)]:
             start, before, weight = H, infinite, 1.0
             if lead is not None:
@@ -143,12 +151,12 @@ class Checker:
     def _solve(self) -> CrossCheck | None:
         A, B, C, _, discrete, *_ = self._problem
         try:
-            from slycot.exceptions import SlycotError, SlycotWarning
+            import slycot
         except ImportError:
             return _unformed("skipped", "slycot cannot be imported")
         if not len(A):
             return _unformed("skipped", "the system has no states")
-        for _ in track([A], "cross-check"):
+        for _ in track([A], "cross-check: Schur form"):  # one long step
             S, Q = _schur(A)
         poles = _poles(S)
         distances = boundary_distance(poles, discrete)
@@ -156,15 +164,17 @@ class Checker:
             pole = format_pole(poles[distances.argmin()])
             return _unformed("skipped", f"the system is not stable (pole at {pole})")
         self._backward_error += 4 * _split_double_poles(S, discrete)
+        equations = {}
+        if B is not None:  # reversing the states makes S' triangular again
+            equations[False] = S.T[::-1, ::-1], Q[:, ::-1], B.T
+        if C is not None:
+            equations[True] = S, Q, C
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("error", SlycotWarning)
-                if B is not None:  # reversing the states makes S' triangular again
-                    flipped = S.T[::-1, ::-1], Q[:, ::-1]
-                    self._references[False] = _hammarling(*flipped, B.T, discrete)
-                if C is not None:
-                    self._references[True] = _hammarling(S, Q, C, discrete)
-        except (SlycotWarning, SlycotError, OverflowError):
+                warnings.simplefilter("error", slycot.exceptions.SlycotWarning)
+                for dual, equation in track(equations.items(), "cross-check: solve"):
+                    self._references[dual] = _hammarling(*equation, discrete)
+        except (slycot.exceptions.SlycotWarning, ArithmeticError):
             reason = "the system is too nearly unstable for Hammarling's solver"
             return _unformed("inconclusive", reason)
         return None
@@ -188,11 +198,8 @@ def _hammarling(S: Array, Q: Array, seed: Array, discrete: bool) -> Array:
     # The solver overwrites its arguments, and returns H in the padded right-hand side.
     padded = np.zeros((n, n), order="F")
     padded[: len(rows)] = rows
-    S, Q, dico = (
-        np.array(S, order="F"),
-        np.array(Q, order="F"),
-        "D" if discrete else "C",
-    )
+    S, Q = np.array(S, order="F"), np.array(Q, order="F")
+    dico = "D" if discrete else "C"
     H, scale, _ = slycot.sb03od(n, len(rows), S, Q, padded, dico, "F", ldwork=64 * n)
     return finite(np.triu(H) * (unit / np.float64(scale)))
 
