@@ -3,7 +3,6 @@
 from math import comb, factorial
 
 import control
-import flint
 import matplotlib.pyplot as plt
 import numpy as np
 import oracle
@@ -34,7 +33,7 @@ def test_response_is_the_gramian_at_each_horizon(type, dt):
 def test_eigenvalues_far_below_rounding_level_keep_their_digits(direction):
     A, B, C = chain(6)
     A, B = A[::direction, ::direction], B[::direction]
-    with flint.ctx.workprec(1000):
+    with oracle.precision(1000):
         truth = sorted(float(x.real) for x in oracle.flow(A, B, 1e-4)[1].eig())[::-1]
     assert truth[-1] < 1e-45 * truth[0]
     # The factor has a condition number of 3e3 once its columns are scaled.

@@ -311,7 +311,7 @@ def exact_singular_values_of_the_discrete_rod(variables):
     """
     A, B, C, E = (variables[name].toarray().astype(float) for name in "ABCE")
     n, source, sensor = len(A), int(B.argmax()), int(C.argmax())
-    with flint.ctx.workprec(1000):
+    with oracle.precision(1000):
         poles, residues = [], []
         for angle in (flint.arb.pi() * k / (n + 1) for k in range(1, n + 1)):
             a, e = (2 * angle.cos() * M[0, 1] + M[0, 0] for M in (A, E))

@@ -6,9 +6,19 @@ hundreds of bits. The precision is raised until the radii of the balls are negli
 """
 
 import math
+from contextlib import contextmanager
 
 import flint
 import numpy as np
+
+
+@contextmanager
+def precision(bits):
+    before, flint.ctx.prec = flint.ctx.prec, bits
+    try:
+        yield
+    finally:
+        flint.ctx.prec = before
 
 
 def exact(M):
@@ -31,7 +41,7 @@ def adjoint(M):
 def certified(compute, bits=256):
     """Round the ball matrices of `compute()`, once their radii cannot matter."""
     while bits <= 2**15:
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             results = compute()
             if all(_is_sharp(M) for M in results):
                 return [rounded(M) for M in results]

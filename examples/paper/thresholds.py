@@ -13,6 +13,7 @@ from math import comb, factorial
 
 import flint
 import numpy as np
+from oracle import precision
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
@@ -30,7 +31,7 @@ def error_series(q):
     )
     legendre = [(-1) ** (q + k) * comb(q, k) * comb(q + k, k) for k in range(q + 1)]
     rows = []
-    with flint.ctx.workprec(1000):
+    with precision(1000):
         d, reciprocal = (
             denominator.coeffs(),
             [flint.arb(factorial(q)) / factorial(2 * q)],
