@@ -1,5 +1,6 @@
 """Reading a system from a MATLAB file."""
 
+import inspect
 import os
 from pathlib import Path
 from typing import Any
@@ -87,12 +88,15 @@ def load_system(
 
 
 def _variables(file: Path) -> dict[str, Any]:
+    # New SciPy warns unless it is told which sparse type to use; old cannot be told.
+    can_choose = "spmatrix" in inspect.signature(scipy.io.loadmat).parameters
+    options = {"spmatrix": False} if can_choose else {}
     with file.open("rb") as stream:
         if stream.read(10).startswith((b"MATLAB 7.3", b"\x89HDF")):
             raise _version_error(file)
         stream.seek(0)
         try:
-            return scipy.io.loadmat(stream)
+            return scipy.io.loadmat(stream, **options)
         except NotImplementedError:
             raise _version_error(file) from None
         except MemoryError:
