@@ -16,6 +16,8 @@ _BLOCK = 32  # columns in a panel of the blocked QR factorizations
 #: Beside its column, an entry this small is within the noise of a QR factorization.
 #: A row of such entries adds only their squares to the Gramian.
 _NEGLIGIBLE = 128 * EPS
+#: With fewer, the first sums miss states, and a modal model keeps needless rows.
+_SUMS_PER_COLUMN = 8
 _MOST_ROWS = 256  # in a small factor
 _MOST_STACKED_ROWS = 64  # in each factor of a stack
 
@@ -120,11 +122,8 @@ def _compressed(rows: Array) -> Array:
 
 
 def _mixer(count: int, n: int) -> Any:
-    """Return a sparse random matrix that sends each of n columns to four of `count`."""
-    rng = np.random.default_rng(0)
-    entries = (
-        rng.standard_normal(4 * n),
-        rng.integers(0, count, 4 * n),
-        4 * np.arange(n + 1),
-    )
-    return scipy.sparse.csc_array(entries, shape=(count, n))
+    """Return a sparse random matrix that mixes n columns into `count` sums."""
+    rng, size = np.random.default_rng(0), _SUMS_PER_COLUMN * n
+    weights, sums = rng.uniform(-1, 1, size), rng.integers(0, count, size)
+    starts = _SUMS_PER_COLUMN * np.arange(n + 1)
+    return scipy.sparse.csc_array((weights, sums, starts), shape=(count, n))

@@ -139,14 +139,13 @@ def _continuous_step(
 ) -> tuple[Stretch, Iterator[Array]]:
     A, B, C, held, _, compress, _ = problem
     Phi, offset, expand = start(A, h, approximant(order))
-    length = h[:, None, None] if isinstance(h, np.ndarray) else h
     reach = observe = integral = None
     if B is not None:
-        reach = shorten(expand(_seed(B.T), False) * length**0.5, compress)
+        reach = shorten(expand(_seed(B.T), False, h**0.5), compress)
     if C is not None:
-        observe = shorten(expand(_seed(C), True) * length**0.5, compress)
+        observe = shorten(expand(_seed(C), True, h**0.5), compress)
     if held is not None:  # the integral is the zeroth Legendre coefficient
-        integral = expand(_nonempty(held.T), False)[..., : held.shape[1], :] * length
+        integral = expand(_nonempty(held.T), False, h)[..., : held.shape[1], :]
     if careful:
         del Phi, expand  # makes room
         squares = extended.squarings(extended.exponential(A, h))

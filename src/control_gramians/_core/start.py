@@ -11,6 +11,7 @@ takes the fewest calls, and for a stack of steps it is one matrix product.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from .kernels import SMALL, Array, diagonal, identity, norm, product, routine
 from .powers import FewPowers, all_powers
 
 #: Maps B' to the blocks (C_k B)' / sqrt(2k + 1), one above the other; or, when the
-#: flag is set, C to the blocks C C_k / sqrt(2k + 1).
-Expansion = Callable[[Array, bool], Array]
+#: flag is set, C to the blocks C C_k / sqrt(2k + 1). The last argument is a weight for
+#: each step, which is cheaper to apply here than to the blocks.
+Expansion = Callable[[Array, bool, Any], Array]
 #: r(Ah); its diagonal less 1, to full relative accuracy; and the expansion.
 Start = tuple[Array, Array, Expansion]
 
@@ -39,8 +41,9 @@ def _small(M: Array, table: Approximant) -> Start:
     n, terms = len(M), len(table.increment_series)
     powers = all_powers(M, terms)
 
-    def expand(seed: Array, dual: bool) -> Array:
-        return table.legendre_series.dot(_krylov(powers, seed, dual)).reshape(-1, n)
+    def expand(seed: Array, dual: bool, weight: float) -> Array:
+        krylov = _krylov(powers, seed, dual)
+        return table.legendre_series.dot(krylov).reshape(-1, n) * weight
 
     increment = table.increment_series.dot(powers.reshape(terms, -1)).reshape(n, n)
     return increment + identity(n), increment.diagonal(), expand
@@ -50,15 +53,19 @@ def _stacked(A: Array, h: Array, table: Approximant) -> Start:
     # The steps share the powers of the longest: only the coefficients differ.
     n, terms, longest = len(A), len(table.increment_series), h.max() or 1.0
     powers = all_powers(A * longest, terms)
-    ratios = np.vander(h / longest, terms, increasing=True)
+    ratios = np.ones((terms, len(h)))
+    ratios[1] = h / longest
+    for k in range(2, terms):  # several times faster than np.vander
+        np.multiply(ratios[k - 1], ratios[1], out=ratios[k])
 
-    def expand(seed: Array, dual: bool) -> Array:
+    def expand(seed: Array, dual: bool, weight: Array) -> Array:
         krylov = _krylov(powers, seed, dual)
         shared = table.legendre_series.T[:, :, None] * krylov[:, None]
-        return ratios.dot(shared.reshape(terms, -1)).reshape(len(h), -1, n)
+        rows = (ratios * weight).T.dot(shared.reshape(terms, -1))
+        return rows.reshape(len(h), -1, n)
 
     shared = table.increment_series[:, None] * powers.reshape(terms, -1)
-    increment = ratios.dot(shared).reshape(-1, n, n)
+    increment = ratios.T.dot(shared).reshape(-1, n, n)
     return increment + identity(n), diagonal(increment), expand
 
 
@@ -74,27 +81,28 @@ def _large(A: Array, h: float, table: Approximant) -> Start:
     M = powers[1]
     if terms > SHORT_SERIES and norm(powers[4]) < _TINY_FOURTH_POWER and M.all():
         # The rank condition has made the step so short that the solve can go.
-        series = table.increment_series[: SHORT_SERIES + 1]
-        increment = powers.polynomial(series, [1, 2, 3, 4])
-        weights, divide = table.legendre_series[:, :terms], None
+        terms = SHORT_SERIES + 1
+        increment = powers.polynomial(table.increment_series[:terms], [1, 2, 3, 4])
+        legendre, divide = table.legendre_series[:terms, :terms], None
     else:
         # N = even + odd and D = even - odd, so r - I = 2 inv(D) odd.
         D = powers.polynomial(table.pade[0::2], exponents)
         odd = product(M, powers.polynomial(table.pade[1::2], exponents))
         D -= odd
         lu, pivots, _ = routine("getrf", M.dtype)(D, overwrite_a=True)
-        weights, divide = table.legendre, partial(routine("getrs", M.dtype), lu, pivots)
+        legendre = table.legendre
+        divide = partial(routine("getrs", M.dtype), lu, pivots)
         increment = divide(odd, overwrite_b=True)[0]
         increment *= 2
 
-    def expand(seed: Array, dual: bool) -> Array:
+    def expand(seed: Array, dual: bool, weight: float) -> Array:
         # D and L_k commute, so one thin solve serves every k.
         krylov = np.empty((terms, len(seed), n), M.dtype)
         krylov[0] = divide(seed.T, trans=int(dual))[0].T if divide else seed
         for k in range(1, terms):
             krylov[k] = product(M.T if dual else M, krylov[k - 1].T).T
-        rows = product(krylov.reshape(terms, -1).T, weights.T.astype(M.dtype))
-        return rows.T.reshape(-1, n)
+        rows = product(krylov.reshape(terms, -1).T, legendre.T.astype(M.dtype))
+        return rows.T.reshape(-1, n) * weight
 
     offset = increment.diagonal().copy()
     diagonal(increment)[:] += 1
