@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+import scipy.linalg
 from oracle import relative_error, scaled_error
 from systems import chain, companion, random_matrices
 
@@ -52,6 +53,29 @@ def test_a_large_dense_matrix_around_the_reach_of_the_short_series(kind, T):
     A, B, _ = random_matrices(0, 34)
     A = {"real": A, "complex": A + 0.3j * A.T, "symmetric": (A + A.T) / 2}[kind]
     assert_right(A, B, T, cg.expm_gramian(A, B, T), tolerance=4e-15)
+
+
+@pytest.mark.parametrize("block", [2, 420], ids=["modal", "dense"])
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_hundreds_of_states_against_the_closed_form(kind, block):
+    n, T, rng = 420, 1.5, np.random.default_rng(block)
+    pairs = -rng.uniform(0.1, 3, n // 2) + 1j * rng.uniform(0, 8, n // 2)
+    poles = np.column_stack((pairs, pairs.conj())).ravel()
+    turns = [np.linalg.qr(M)[0] for M in rng.normal(size=(n // block, block, block))]
+    V = scipy.linalg.block_diag(*turns) @ np.kron(np.eye(n // 2), [[1, 1], [1j, -1j]])
+    V, B = V / np.sqrt(2), rng.standard_normal((n, 3))  # V is unitary
+    if kind == "complex":
+        poles += 1j
+    A = V * poles @ V.conj().T
+    Phi, U = cg.expm_gramian(A if kind == "complex" else A.real, B, T)
+
+    sums, modal = poles[:, None] + poles.conj(), V.conj().T @ B
+    W = V @ (modal @ modal.conj().T * np.expm1(sums * T) / sums) @ V.conj().T
+    assert np.array_equal(U, np.triu(U))
+    assert (U.diagonal().real > 0).all()
+    # The closed form is in doubles too, and sums n terms.
+    assert relative_error(Phi, V * np.exp(poles * T) @ V.conj().T) < 5 * ROUNDING
+    assert relative_error(U.conj().T @ U, W) < 5 * ROUNDING
 
 
 @pytest.mark.parametrize("n", [3, 40])

@@ -235,7 +235,7 @@ def test_expm_gramian_takes_the_same_forms(form):
         ("reversed", lambda: cg.finite_gramian(PLAIN, (2, 1))),
         ("overlap", lambda: cg.balance(PLAIN, [(0, 2), (1, 3)])),
         ("negative", lambda: cg.h2_norm(PLAIN, (-1, 1))),
-        ("only its end", lambda: cg.cross_check(PLAIN, (np.inf, np.inf))),
+        ("only an end", lambda: cg.cross_check(PLAIN, (np.inf, np.inf))),
         ("a list of pairs", lambda: cg.finite_gramian(PLAIN, [1, 2, 3])),
         ("factor must be one of", lambda: cg.finite_gramian(PLAIN, 1, "cholesky")),
         ("factor must be one of", lambda: cg.finite_gramian(PLAIN, 1, "o")),

@@ -119,9 +119,8 @@ def test_cart_exercise(run):
 
 def test_pendulum_exercise(run):
     result = run("classroom/pendulum.py")
-    assert result["energy"] == pytest.approx(
-        result["limit"], rel=1e-5
-    )  # e^(-2pT) is 2e-8
+    # The limit is for T = inf, and e^(-2pT) is 2e-8.
+    assert result["energy"] == pytest.approx(result["limit"], rel=1e-5)
 
 
 def test_sensor_exercise(run):

@@ -292,7 +292,9 @@ def test_preserve_stability_follows_its_definition():
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_singular_values(model, models_folder, name):
-    variables = scipy.io.loadmat(models_folder / f"{name}.mat")
+    with warnings.catch_warnings():  # SciPy 1.18 announces a new sparse type
+        warnings.simplefilter("ignore", DeprecationWarning)
+        variables = scipy.io.loadmat(models_folder / f"{name}.mat")
     published = variables["hsv"].ravel()
     values = cg.hankel_singular_values(model(name), np.inf)
     truth = published[published > 1e-8 * published[0]]

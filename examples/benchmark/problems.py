@@ -45,8 +45,6 @@ def structure(modes):
     rng = np.random.default_rng(modes)
     blocks = [[[0, 1], [-w * w, -0.01 * w]] for w in np.geomspace(0.5, 100, modes)]
     B, C = np.zeros((2 * modes, 3)), np.zeros((3, 2 * modes))
-    B[1::2], C[:, 1::2] = (
-        rng.standard_normal((modes, 3)),
-        rng.standard_normal((3, modes)),
-    )
+    B[1::2] = rng.standard_normal((modes, 3))
+    C[:, 1::2] = rng.standard_normal((3, modes))
     return scipy.linalg.block_diag(*blocks), B, C, np.zeros((3, 3))

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import contenders
 import control
+import flops
 import matplotlib.pyplot as plt
 import numpy as np
 import problems
@@ -26,17 +27,12 @@ import timing
 from timing import peak_bytes, pretty
 
 import control_gramians as cg
-from control_gramians._core import scaling
 
 
 def table(title, header, rows):
-    print(
-        f"\n### {title}\n\n| "
-        + " | ".join(header)
-        + " |\n"
-        + "|---" * len(header)
-        + "|"
-    )
+    print(f"\n### {title}\n")
+    print("| " + " | ".join(header) + " |")
+    print("|---" * len(header) + "|")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
@@ -48,23 +44,12 @@ def error_of(contender, A, B, T, truth):
     return f"{np.abs(W - truth).max() / np.abs(truth).max():.0e}"
 
 
-def our_flops(A, B, T):
-    """Count the leading terms of the work in expm_gramian, for large n."""
-    (n, m), size = B.shape, np.linalg.norm(A, 1)
-    doublings = scaling.count_doublings(size, T, scaling.degree_needed(A), 13)
-    rows, flops = 14 * m, (14 + 2 / 3 + 2 * doublings) * n**3 + 28 * m * n**2
-    while rows < n and doublings:
-        rows, flops, doublings = 2 * rows, flops + 2 * rows * n**2, doublings - 1
-    return flops + 2 * rows * n**2 + (3 * doublings - 2 / 3) * n**3
-
-
 def gramians(options):
     rivals = contenders.gramian_contenders()
     sizes = (40,) if options.quick else (200, 500, 1000)
     cases = [(problems.dense, n) for n in (4, 12, *sizes)]
-    cases += [(problems.stiff, n) for n in sizes] + [
-        (problems.square, n) for n in sizes[:2]
-    ]
+    cases += [(problems.stiff, n) for n in sizes]
+    cases += [(problems.square, n) for n in sizes[:2]]
     rows, yardsticks, ratios = [], [], {}
     for family, n in cases:
         A, B, T = family(n)
@@ -76,15 +61,14 @@ def gramians(options):
         ratios[label] = {
             name: seconds[name] / ours for name in rivals if name != "ours"
         }
-        cells = {"ours": pretty(ours)} | {
-            k: f"{v:.2f}x" for k, v in ratios[label].items()
-        }
+        cells = {name: f"{ratio:.2f}x" for name, ratio in ratios[label].items()}
+        cells["ours"] = pretty(ours)
         errors = {
             name: error_of(rival, A, B, T, truth) for name, rival in rivals.items()
         }
         rows.append([label, *(f"{cells[name]} ({errors[name]})" for name in rivals)])
         if n > 12:
-            rate = our_flops(A, B, T) / ours / (2 * n**3 / seconds["dgemm"])
+            rate = flops.count(calls["ours"]) / ours / (2 * n**3 / seconds["dgemm"])
             yardsticks.append([label, f"{ours / seconds['expm']:.2f}", f"{rate:.2f}"])
     table("One Gramian: time over ours (relative error of W)", ["input", *rivals], rows)
     table("Yardsticks", ["input", "time over expm", "flop rate over dgemm"], yardsticks)
@@ -101,9 +85,8 @@ def draw(ratios, path):
     axes.set(
         xscale="log", xlabel="Time over ours (to the right of the line, we are faster)"
     )
-    axes.set_xticks(
-        [0.1, 0.3, 1, 2, 4, 10, 30], ["0.1", "0.3", "1", "2", "4", "10", "30"]
-    )
+    ticks = [0.1, 0.3, 1, 2, 4, 10, 30]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
     axes.legend()
@@ -186,12 +169,8 @@ def check(options):
 def growth(options):
     def row(label, n, seconds, call):
         rate = seconds / (n**3 * np.log2(n)) * 1e12
-        return [
-            label,
-            pretty(seconds),
-            f"{rate:.1f}",
-            f"{peak_bytes(call) / (8 * n * n):.1f}",
-        ]
+        arrays = peak_bytes(call) / (8 * n * n)
+        return [label, pretty(seconds), f"{rate:.1f}", f"{arrays:.1f}"]
 
     sizes = (40, 80) if options.quick else (200, 500, 1000, 2000)
     calls = {
@@ -200,15 +179,12 @@ def growth(options):
     n = sizes[1]
     A, B, _ = problems.dense(n)
     for T in 1e1, 1e2, 1e3, 1e4, 1e5:  # undamped, so that no doubling can be left out
-        calls[f"undamped {n}, T = {T:g}", n] = partial(
-            cg.expm_gramian, (A - A.T) / 4, B, T
-        )
-    poles = np.diag(
-        -np.geomspace(1e-2, 1e9, n)
-    )  # this one is run in extended precision
-    calls[f"poles from -1e-2 to -1e9, n = {n}", n] = partial(
-        cg.expm_gramian, poles, B, 10.0
-    )
+        call = partial(cg.expm_gramian, (A - A.T) / 4, B, T)
+        calls[f"undamped {n}, T = {T:g}", n] = call
+    # A dense A with these poles is run a second time, in extended precision.
+    Q = np.linalg.qr(A)[0]
+    call = partial(cg.expm_gramian, Q * -np.geomspace(1e-2, 1e7, n) @ Q.T, B, 10.0)
+    calls[f"poles from -1e-2 to -1e7, n = {n}", n] = call
     seconds = options.race(calls)
     rows = [row(*key, seconds[key], call) for key, call in calls.items()]
     header = [
@@ -219,9 +195,8 @@ def growth(options):
     ]
     table("Growth of expm_gramian", header, rows)
 
-    steps = np.random.default_rng(0).uniform(
-        0.01, 0.5, 10**4 if options.quick else 10**6
-    )
+    count = 10**4 if options.quick else 10**6
+    steps = np.random.default_rng(0).uniform(0.01, 0.5, count)
     A, B, _ = problems.dense(4)
     peak = peak_bytes(partial(cg.c2d_noise, (A, B, B.T), steps, 1))
     result = 8 * len(steps) * (2 * A.size + B.size)
@@ -234,21 +209,14 @@ def growth(options):
 def large(options):
     n, rows = 60 if options.quick else 5000, []
     A, B, T = problems.dense(n)
+    reduce = partial(cg.balanced_truncation, (A, B, B.T), T, 10, progress=True)
     for checked in False, True:
         start = time.perf_counter()
-        peak = peak_bytes(
-            partial(
-                cg.balanced_truncation, (A, B, B.T), T, 10, check=checked, progress=True
-            )
-        )
-        rows.append(
-            [checked, pretty(time.perf_counter() - start), f"{peak / 1e9:.1f} GB"]
-        )
-    table(
-        f"Reducing dense {n} to order 10, one run",
-        ["check", "time", "peak memory"],
-        rows,
-    )
+        peak = peak_bytes(partial(reduce, check=checked))
+        seconds = time.perf_counter() - start
+        rows.append([checked, pretty(seconds), f"{peak / 1e9:.1f} GB"])
+    header = ["check", "time", "peak memory"]
+    table(f"Reducing dense {n} to order 10, one run", header, rows)
 
 
 def main():

@@ -133,8 +133,5 @@ def _matrices(variables: dict[str, Any]) -> dict[str, Any]:
 
 def _flattened(matrix: Any) -> Any:
     """Forget whether a vector is a row or a column: the file cannot store it flat."""
-    return (
-        matrix.ravel()
-        if isinstance(matrix, np.ndarray) and 1 in matrix.shape
-        else matrix
-    )
+    is_vector = isinstance(matrix, np.ndarray) and 1 in matrix.shape
+    return matrix.ravel() if is_vector else matrix

@@ -31,11 +31,8 @@ def singular_values(
     style = {"label": "singular values", "marker": ".", **style}
     lines = axes.plot(index, _for_log_scale(values, axes), **style)
     if floor > 0:
-        lines.append(
-            axes.axhline(
-                floor, c=lines[0].get_color(), ls="--", lw=1, label="rounding floor"
-            )
-        )
+        own = lines[0].get_color()
+        lines.append(axes.axhline(floor, c=own, ls="--", lw=1, label="rounding floor"))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _finish(axes, lines, title, "Index", "Hankel singular value")
 

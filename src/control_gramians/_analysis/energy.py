@@ -73,6 +73,7 @@ class MinimumEnergyControl:
             inputs = self._inputs(times)
             states = np.hstack([self._states(part) for part in self._in_parts(times)])
             outputs = finite(model.C @ states + model.D @ inputs)
+        of_name = f" of {model.name}" if model.name else ""
         return control.TimeResponseData(
             time,
             outputs,
@@ -83,17 +84,14 @@ class MinimumEnergyControl:
             state_labels=model.labels.get("states"),
             input_labels=model.labels.get("inputs"),
             sysname=model.name,
-            title="Minimum-energy control"
-            + (f" of {model.name}" if model.name else ""),
+            title=f"Minimum-energy control{of_name}",
         )
 
     def _inputs(self, times: Array) -> Array:
         # A discrete input first shows in the state one step later.
         to_go = self._horizon - times - self._model.discrete
         parts = self._in_parts(np.maximum(to_go, 0))
-        costates = np.vstack(
-            [self._costate @ self._transitions(part) for part in parts]
-        )
+        costates = np.vstack([self._costate @ self._transitions(t) for t in parts])
         return finite(np.where(to_go >= 0, (costates @ self._model.B).T, 0.0))
 
     def _states(self, times: Array) -> Array:

@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _plotting
-from .._core.factors import cholesky
+from .._core.factors import cholesky, singular_values
 from .._core.kernels import Array, finite
-from .._core.steering import singular_values
 from .._shared.arguments import read_array, read_gramian_type, read_integer
 from .._shared.running import computing, run_horizons, run_window
 from .._shared.systems import Model, read_system

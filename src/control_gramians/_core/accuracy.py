@@ -54,10 +54,8 @@ def is_suspicious(stretch: Stretch, sizes: list[float]) -> bool:
 
 def fingerprint(stretch: Stretch) -> list[Array]:
     """Return the action of Phi, and of each Gramian over its size, on a few vectors."""
-    Phi = stretch.transition
-    probes = (
-        np.random.default_rng(0).standard_normal((Phi.shape[-1], 4)).astype(Phi.dtype)
-    )
+    Phi, rng = stretch.transition, np.random.default_rng(0)
+    probes = rng.standard_normal((Phi.shape[-1], 4)).astype(Phi.dtype)
     parts = [product(Phi, probes)]
     for rows in stretch.reach, stretch.observe:
         if rows is not None:

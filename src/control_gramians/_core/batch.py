@@ -25,11 +25,8 @@ def solve_each(problem: Problem, horizons: Array) -> Iterator[tuple[Array, Solut
 
     A solution is a stack, except where a chunk is one horizon that is solved alone.
     """
-    n = len(problem.A)
-    alone = problem.discrete or n > SMALL
-    chunks = (
-        list(np.arange(len(horizons))[:, None]) if alone else _chunks(problem, horizons)
-    )
+    alone = problem.discrete or len(problem.A) > SMALL
+    chunks = np.arange(len(horizons))[:, None] if alone else _chunks(problem, horizons)
     for chunk in track(chunks, "horizons"):
         muted = reporter.set(None)  # one bar for the batch is enough
         try:

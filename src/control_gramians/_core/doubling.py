@@ -40,7 +40,8 @@ def repeat(
 ) -> tuple[Stretch, list[float]]:
     """Join `count` equal steps, or with None as many as it takes Phi to vanish.
 
-    `first_step` returns the step, and the repeated squares of its transition.
+    `first_step` returns the step, and the repeated squares of its transition. It is
+    called here so that no caller keeps the step's arrays alive.
     Returns the whole stretch, and the norm of Phi at each doubling.
     """
     levels: Iterable[int] = (

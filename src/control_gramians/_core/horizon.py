@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -114,9 +115,8 @@ def _run(
     if problem.discrete:
         if longest < math.inf:
             count = int(longest)
-        return repeat(
-            lambda: _discrete_step(problem, count, careful), count, problem.compress
-        )
+        first_step = partial(_discrete_step, problem, count, careful)
+        return repeat(first_step, count, problem.compress)
 
     order = problem.order or choose_order(size, longest, len(A))
     endless = longest == math.inf
@@ -127,11 +127,8 @@ def _run(
     if not endless:
         count = 1 << doublings
     h = (np.ldexp if isinstance(T, np.ndarray) else math.ldexp)(T, -doublings)
-    return repeat(
-        lambda: _continuous_step(problem, h, order, count, careful),
-        count,
-        problem.compress,
-    )
+    first_step = partial(_continuous_step, problem, h, order, count, careful)
+    return repeat(first_step, count, problem.compress)
 
 
 def _continuous_step(
@@ -161,9 +158,8 @@ def _discrete_step(
     if careful:
         squares = extended.squarings(extended.Pair(A, np.zeros(())))
     else:
-        squares = squaring.squarings(
-            A, A.diagonal() - 1, count, is_large_and_symmetric(A)
-        )
+        offset = A.diagonal() - 1
+        squares = squaring.squarings(A, offset, count, is_large_and_symmetric(A))
     reach = None if B is None else shorten(_seed(B.T))
     observe = None if C is None else shorten(_seed(C))
     return Stretch(next(squares), reach, observe, None), squares

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
@@ -20,6 +21,8 @@ EPS = 2.0**-52
 TINY = 1e-290
 #: Up to this many states a call costs more than its arithmetic.
 SMALL = 32
+#: Up to this share of nonzero entries, a sparse product beats BLAS.
+_SPARSE = 1 / 40
 TOO_LARGE = (
     "the result is too large for double precision: it, or e^(At) on the way to it, "
     "grows beyond 1.8e308. Use a shorter time, or rescale the system."
@@ -44,8 +47,24 @@ def product(left: Array, right: Array) -> Array:
         return left @ np.ascontiguousarray(right)
     if left.size * right.shape[1] <= 2**16:  # too little work for any BLAS threads
         return left.dot(right)
+    if len(left) > 4 * SMALL and (sparse := _as_sparse(right)) is not None:
+        return left @ sparse
     (a, trans_a), (b, trans_b) = operand(left), operand(right)
     return routine("gemm", a.dtype)(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
+
+
+def _as_sparse(M: Array) -> Any:
+    """Return M in sparse form if that pays, as for banded and modal A; else None."""
+    if np.count_nonzero(M[:, 0]) > _SPARSE * len(M):  # spares dense ones the scan
+        return None
+    matrix, flipped = operand(M)
+    pattern = matrix != 0
+    if np.count_nonzero(pattern) > _SPARSE * M.size:
+        return None
+    columns, rows = np.divmod(np.flatnonzero(pattern.T), len(matrix))
+    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
+    sparse = scipy.sparse.csc_array((matrix[rows, columns], rows, starts), matrix.shape)
+    return sparse.T if flipped else sparse
 
 
 def diagonal(M: Array) -> Array:

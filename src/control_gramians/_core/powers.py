@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .kernels import Array, diagonal, identity, routine
+from .kernels import Array, diagonal, identity, product, routine
 
 
 def all_powers(M: Array, count: int) -> Array:
@@ -33,7 +33,6 @@ class FewPowers:
 
     def __init__(self, A: Array, h: float, room: int) -> None:
         self._store = np.empty((*A.shape, room), A.dtype, order="F")
-        self._gemm = routine("gemm", A.dtype)
         self._exponents = [1]
         np.multiply(A, h, out=self._store[..., 0])
 
@@ -41,8 +40,7 @@ class FewPowers:
         if exponent not in self._exponents:
             lower = max(exponent - 2, 1)
             left, right = self[lower], self[exponent - lower]
-            slot = self._store[..., len(self._exponents)]
-            self._gemm(1.0, left, right, c=slot, overwrite_c=True)
+            self._store[..., len(self._exponents)] = product(left, right)
             self._exponents.append(exponent)
         return self._store[..., self._exponents.index(exponent)]
 
@@ -64,8 +62,7 @@ class FewPowers:
         *lower, top = coefficients[1:].reshape(-1, len(slots))[:, np.argsort(slots)]
         value = summed(top)
         for block in reversed(lower):
-            value = self._gemm(
-                1.0, highest, value, 1.0, summed(block), overwrite_c=True
-            )
+            value = product(value, highest)
+            value += summed(block)
         diagonal(value)[:] += coefficients[0]
         return value

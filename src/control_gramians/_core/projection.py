@@ -38,9 +38,8 @@ def balance_factors(reach: Array, observe: Array) -> Balance:
     hankel = finite(product(observe, reach.T))
     Y, values, Zt = scipy.linalg.svd(hankel, full_matrices=False)
     # Each factor is right to an ulp of each column, whatever the units of the states.
-    floor = (
-        8 * EPS * max(values[0], (column_sizes(reach) * column_sizes(observe)).sum())
-    )
+    terms = (column_sizes(reach) * column_sizes(observe)).sum()
+    floor = 8 * EPS * max(values[0], terms)
     rank = np.count_nonzero(values > floor)
     weights = values[:rank] ** -0.5
     left = product(observe.T, Y[:, :rank] * weights)
@@ -87,12 +86,8 @@ def residualize(
     forcing = np.block([[np.zeros((n, r)), -B], [np.eye(r), np.zeros((r, B.shape[1]))]])
     state, rate = np.split(divide(forcing), [n])
     output = product(C, state)
-    return (
-        rate[:, :r] + discrete * np.eye(r),
-        rate[:, r:],
-        output[:, :r],
-        output[:, r:] + D,
-    )
+    Ar = rate[:, :r] + discrete * np.eye(r)
+    return Ar, rate[:, r:], output[:, :r], output[:, r:] + D
 
 
 def stabilizing_problem(
@@ -114,10 +109,8 @@ def stabilizing_problem(
                 outputs.append(finite(product(C, stretch.transition) * units))
                 signs.append(sign)
                 errors.append(error)
-    B, C = (
-        (_absolute_root(inputs, signs) * units).T,
-        _absolute_root(outputs, signs) / units,
-    )
+    B = (_absolute_root(inputs, signs) * units).T
+    C = _absolute_root(outputs, signs) / units
     return Problem(A, B, C, discrete=discrete, compress=True), max(errors)
 
 

@@ -87,7 +87,7 @@ def _large(A: Array, h: float, table: Approximant) -> Start:
     else:
         # N = even + odd and D = even - odd, so r - I = 2 inv(D) odd.
         D = powers.polynomial(table.pade[0::2], exponents)
-        odd = product(M, powers.polynomial(table.pade[1::2], exponents))
+        odd = product(powers.polynomial(table.pade[1::2], exponents), M)
         D -= odd
         lu, pivots, _ = routine("getrf", M.dtype)(D, overwrite_a=True)
         legendre = table.legendre

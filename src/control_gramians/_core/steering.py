@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-from scipy.linalg import lapack
 
 from .kernels import EPS, Array, column_sizes, length, norm
 from .scaling import equilibrate
@@ -74,16 +72,3 @@ def _natural_units(A: Array, rate: float, U: Array) -> Array:
     sizes = column_sizes(U)
     inflows = np.abs(A - np.diag(A.diagonal())) @ sizes
     return np.maximum(sizes, inflows / max(norm(equilibrate(A)[0]), rate))
-
-
-def singular_values(U: Array) -> Array:
-    """Return the singular values, accurate however the columns are graded."""
-    if not U.any():
-        return np.zeros(len(U))
-    # One-sided Jacobi, with no vectors and no trimming of the range.
-    values, _, _, work, _, info = lapack.dgejsv(
-        U, joba=0, jobu=3, jobv=3, jobr=0, jobp=0
-    )
-    if info:
-        return scipy.linalg.svdvals(U)
-    return np.sort(values)[::-1] * (work[0] / work[1])

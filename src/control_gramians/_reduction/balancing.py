@@ -140,11 +140,8 @@ class Balancing:
             C @ V, D)``; a state x maps to ``z = W.T @ x``, and back by ``V @ z``.
         """
         order = read_order(order, len(self._model.A))
-        values, floor, rank = (
-            self._balance.singular_values,
-            self._balance.floor,
-            self._balance.rank,
-        )
+        values, floor, *_ = self._balance
+        rank = self._balance.rank
         if order > rank:
             warn(
                 f"the order was lowered from {order} to {rank}, the numerical rank: "
@@ -207,11 +204,8 @@ class Balancing:
             The lines, the axes and the figure.
         """
         if title is None:
-            window = format_window(self._window, self._model)
-            title = (
-                _plotting.titled("Hankel singular values", self._model.name)
-                + f" on {window}"
-            )
+            subject = _plotting.titled("Hankel singular values", self._model.name)
+            title = f"{subject} on {format_window(self._window, self._model)}"
         return _plotting.singular_values(
             self.singular_values, self.floor, ax, title, style
         )

@@ -53,10 +53,9 @@ def h2_norm(sys: Any, T: Any, *, progress: bool = False) -> float:
     direct = length(model.D) if window and window[0][0] == 0 else 0.0
     if direct and not model.discrete:
         return math.inf
+    system = model.A, model.B, model.C
     with computing(progress):
-        value, error = response_norm(
-            (model.A, model.B, model.C), model.discrete, window
-        )
+        value, error = response_norm(system, model.discrete, window)
     warn_if_inaccurate(error)
     return math.hypot(value, direct)
 

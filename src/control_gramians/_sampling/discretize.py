@@ -119,25 +119,22 @@ def c2d(
     if prewarp_frequency is not None and method not in _ALGEBRAIC:
         warn("prewarp_frequency ignored: incompatible conversion")
 
-    def convert(*matrices: Array) -> Matrices:
-        A, B, C, D = matrices
+    def convert(A: Array, B: Array, C: Array, D: Array) -> Matrices:
         if method in HOLDS:
             return sample(A, B, C, D, Ts, method, check)
         return _algebraic((A, B, C, D), Ts, method, alpha, prewarp_frequency)
 
     with computing(progress):
         if is_fraction:
-            num, den = _entry_by_entry(
-                sys, Ts, None if method == "matched" else convert
-            )
+            each = None if method == "matched" else convert
+            num, den = _entry_by_entry(sys, Ts, each)
             return control.tf(num, den, dt, name=name, **kwargs)
         if method == "matched":
             raise ValueError(
                 "method='matched' needs a transfer function: call control.tf(sys) first"
             )
-        return state_space(
-            *convert(sys.A, sys.B, sys.C, sys.D), dt, name=name, **kwargs
-        )
+        sampled = convert(sys.A, sys.B, sys.C, sys.D)
+        return state_space(*sampled, dt, name=name, **kwargs)
 
 
 def sampled_name(name: str | None) -> str | None:
@@ -145,9 +142,8 @@ def sampled_name(name: str | None) -> str | None:
     if name is None:
         return None
     prefix = control.config.defaults["iosys.sampled_system_name_prefix"]
-    return (
-        f"{prefix}{name}{control.config.defaults['iosys.sampled_system_name_suffix']}"
-    )
+    suffix = control.config.defaults["iosys.sampled_system_name_suffix"]
+    return prefix + name + suffix
 
 
 def _entry_by_entry(
@@ -188,9 +184,5 @@ def _algebraic(
             f"method={method!r} maps a pole of sys to infinity at Ts = {Ts:g}; "
             "use another Ts"
         ) from None
-    A, B, C = (
-        result.A * units[:, None] / units,
-        result.B * units[:, None],
-        result.C / units,
-    )
-    return finite(A), finite(B), finite(C), finite(result.D)
+    A, B = result.A * units[:, None] / units, result.B * units[:, None]
+    return finite(A), finite(B), finite(result.C / units), finite(result.D)

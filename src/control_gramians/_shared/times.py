@@ -30,9 +30,7 @@ def read_window(T: Any, model: Model) -> Window:
         if t1 < t0:
             raise ValueError(f"T has the reversed interval {shown}; give (start, end)")
         if t0 == math.inf:
-            raise ValueError(
-                f"T has the interval {shown}; only its end may be infinite"
-            )
+            raise ValueError(f"T has the interval {shown}; only an end may be infinite")
         if t0 < t1:
             if window and t0 < window[-1][1]:
                 raise ValueError(
