@@ -118,9 +118,75 @@ def test_too_few_steps_or_no_time():
             cg.minimum_energy_control(system, T, target)
 
 
-def test_steering_against_strong_growth_warns():
+def true_move(A, B, T, start, target, times):
+    """The textbook formulas, with enough bits to outlast the growth."""
+    with oracle.precision(8000):
+        x0, x1 = (oracle.exact(np.c_[x]) for x in (start, target))
+        Phi, W = oracle.flow(A, B, T)
+        p = W.solve(x1 - Phi * x0, algorithm="approx")
+        energy, states, inputs = (x1 - Phi * x0).transpose() * p, [], []
+        for t in times:
+            (Phi, W), rest = oracle.flow(A, B, t), oracle.flow(A, B, T - t)[0]
+            states.append(oracle.rounded(Phi * x0 + W * rest.transpose() * p))
+            inputs.append(B.T @ oracle.rounded(rest.transpose() * p))
+    return oracle.rounded(energy).item(), np.hstack(states), np.hstack(inputs)
+
+
+@pytest.mark.parametrize("T", [0.75, 3.5, 8, 200])
+def test_a_cart_with_a_pole_is_steered_for_any_length_of_time(T):
+    A = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+    A, B = np.array(A), np.c_[[0, 1.82, 0, 4.55]]
+    start, target, times = [0, 0, 0.1, 0], [1, 0, -0.1, 0], np.linspace(0, T, 5)
+    energy, states, inputs = true_move(A, B, T, start, target, times)
+    move = cg.minimum_energy_control((A, B, np.eye(4)), T, target, start)
+    # The growth that is left alone, up to e^5, costs two digits.
+    assert move.energy == pytest.approx(energy, rel=1e-12)
+    assert relative_error(np.array(move.response(times).states), states) < 1e-12
+    assert relative_error(move.input(times), inputs) < 1e-12
+
+
+def test_an_unstable_discrete_plant_obeys_its_equation_all_the_way():
+    A, B = np.array([[1.5, 1], [0, 0.5]]), np.array([[0, 1], [1, 1]])
+    sys = control.ss(A, B, np.eye(2), 0, True)
+    move = cg.minimum_energy_control(sys, 300, 0, [1, 2])
+    response = move.response(np.arange(303))
+    x, u = np.array(response.states), np.array(response.inputs)
+    np.testing.assert_allclose(x[:, 1:], (A @ x + B @ u)[:, :-1], atol=1e-14)
+    np.testing.assert_allclose(x[:, [0, 300, 302]], [[1, 0, 0], [2, 0, 0]], atol=1e-14)
+    # The mode z = x0 + x1 has z+ = 1.5 z + (1, 2) u, and starts at 3.
+    least = 3**2 * (1.5**2 - 1) / 5
+    assert (move.energy, (u**2).sum()) == pytest.approx((least, least), rel=1e-14)
+
+
+def test_riding_an_unstable_mode_keeps_the_digits_of_a_tiny_energy():
+    energy = cg.minimum_energy_control((1, 1, 1), 20, 1).energy
+    assert energy == pytest.approx(2 / np.expm1(40), rel=1e-13, abs=0)
+
+
+def test_growth_that_nothing_excites_or_controls_is_no_obstacle():
+    sys = np.diag([5, 0]), [0, 1], [1, 1]
+    assert cg.minimum_energy_control(sys, 10, [0, 1]).energy == pytest.approx(0.1)
+    with pytest.raises(ValueError, match=r"unreachable part has size 2\."):
+        cg.minimum_energy_control(sys, 10, [2, 1])
+
+
+def test_riding_two_modes_of_very_different_growth_warns():
     with pytest.warns(cg.AccuracyWarning, match="shorter T"):
-        cg.minimum_energy_control(([[0, 1], [1, 0]], [0, 1], [1, 0]), 27, 0, [1, 0])
+        cg.minimum_energy_control((np.diag([1, 3]), [1, 1], [1, 1]), 20, [1, 1])
+
+
+def test_noise_among_the_eigenvalues_is_shaded():
+    pendulum = [[0, 1], [19.62, 0]], [0, -2], [1, 0]
+    for T, shades in (2, 0), (12, 1):
+        plot = cg.gramian_response(pendulum, np.linspace(0, T, 20)).plot()
+        assert len(plot.axes[0, 0].collections) == shades
+
+
+def test_crowded_and_sparse_plots_stay_readable():
+    plot = cg.reachable_set_plot(CART, np.arange(1, 21))
+    assert len({str(line.get_color()) for line in plot.lines[0, 0]}) == 20
+    assert len(plot.legend.get_texts()) == 8
+    assert cg.gramian_response(CART, 5).plot().lines[0, 0][0].get_marker() == "o"
 
 
 @pytest.mark.parametrize("dt", [0, 0.5])

@@ -218,3 +218,8 @@ def test_bilinear_on_a_filter_in_companion_form():
     assert cg.c2d(control.tf(C[0, -1], [1, *-A[0]]), 1e-4, "bilinear")(
         z
     ) == pytest.approx(expected, rel=1e-9)
+
+
+def test_prewarping_beyond_the_nyquist_frequency_warns():
+    with pytest.warns(UserWarning, match="Nyquist frequency, 31.4"):
+        cg.c2d((-1, 1, 1), 0.1, "tustin", prewarp_frequency=40)

@@ -192,3 +192,11 @@ def test_public_models_pass_and_show_an_error_of_a_millionth(model, name, type):
         U + 1e-6 * noise * np.linalg.norm(U) / np.linalg.norm(noise),
     ):
         assert cg.cross_check(sys, 1, type=type, candidate=wrong).status == "failed"
+
+
+def test_only_a_pass_is_true():
+    lag = -1, 1, 1
+    assert cg.cross_check(lag, 1)
+    assert not cg.cross_check(lag, 1, candidate=1)
+    assert not cg.cross_check(lag, 1e-12)
+    assert not cg.cross_check((1, 1, 1), 1)

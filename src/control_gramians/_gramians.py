@@ -103,7 +103,8 @@ def finite_gramian(
            [4.5, 3. ]])
     """
     model, dual = read_system(sys), read_gramian_type(type)
-    factor = read_option(factor, "factor", ("chol", "full", None))
+    hint = ". For the other Gramian, pass type='o'"
+    factor = read_option(factor, "factor", ("chol", "full", None), hint)
     window = read_window(T, model)
     with computing(progress):
         rows = run_window(model.problem(dual), window, check).reach
@@ -217,7 +218,7 @@ def cross_check(
         candidate = read_coupling(candidate, "candidate", len(model.A), axis=1)
     with computing(progress):
         checker = Checker(problem)
-        if checker.obstacle:
+        if checker.obstacle is not None:
             return checker.obstacle
         solution = solve_window(problem, window)
         factor = solution.reach if candidate is None else candidate

@@ -28,8 +28,7 @@ def singular_values(
     """Draw singular values against their index, above the rounding floor."""
     axes = _axes(ax)
     index = np.arange(1, len(values) + 1)
-    style = {"label": "singular values", "marker": ".", **style}
-    lines = axes.plot(index, _for_log_scale(values, axes), **style)
+    lines = axes.plot(index, _for_log_scale(values, axes), **{"marker": ".", **style})
     if floor > 0:
         own = lines[0].get_color()
         lines.append(axes.axhline(floor, c=own, ls="--", lw=1, label="rounding floor"))
@@ -38,21 +37,30 @@ def singular_values(
 
 
 def eigenvalues(
-    time: Array, values: Array, ax: Axes | None, title: str, style: Style
+    time: Array, values: Array, floors: Array, ax: Axes | None, title: str, style: Style
 ) -> control.ControlPlot:
-    """Draw each eigenvalue of a Gramian against the horizon."""
+    """Draw each eigenvalue of a Gramian against the horizon; shade any noise."""
     axes = _axes(ax)
     order = np.argsort(time)
     curves = _for_log_scale(values[order], axes).T
     lines: list[Line2D] = []
     for k, curve in enumerate(curves):
-        own = dict(style)
+        own = dict(style) if len(time) > 1 else {"marker": "o", **style}
         if "label" in style:  # one entry and one colour for the whole system
             if lines:
                 own.update(label=None, color=own.pop("c", lines[0].get_color()))
         elif len(curves) <= _MOST_LEGEND_ENTRIES:
             own["label"] = rf"$\lambda_{k + 1}$"
         lines += axes.plot(time[order], curve, **own)
+    if (curves < floors[order]).any():
+        bottom = np.nanmin(curves)
+        shade: Style = {
+            "color": "0.5",
+            "alpha": 0.2,
+            "lw": 0,
+            "label": "rounding level",
+        }
+        axes.fill_between(time[order], bottom, floors[order].clip(bottom), **shade)
     return _finish(axes, lines, title, "Horizon", "Eigenvalue")
 
 
@@ -66,9 +74,13 @@ def ellipses(
 ) -> control.ControlPlot:
     """Draw one outline for each horizon, in the plane of two named states."""
     axes = _axes(ax)
-    lines = []
-    for T, (x, y) in zip(horizons, outlines, strict=True):
-        lines += axes.plot(x, y, **{"label": f"T = {T:g}", **style})
+    lines, last = [], len(horizons) - 1
+    listed = np.linspace(0, last, _MOST_LEGEND_ENTRIES).round()
+    for k, (T, (x, y)) in enumerate(zip(horizons, outlines, strict=True)):
+        own: Style = {"label": f"T = {T:g}" if k in listed else None}
+        if last >= _MOST_LEGEND_ENTRIES and "c" not in style:  # the cycle would repeat
+            own["color"] = plt.get_cmap("viridis")(k / last)
+        lines += axes.plot(x, y, **own | style)
     return _finish(axes, lines, title, names[0], names[1])
 
 

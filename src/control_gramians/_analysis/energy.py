@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core.horizon import Problem
 from .._core.kernels import Array, finite
-from .._core.steering import steer
+from .._core.manoeuvre import Manoeuvre, plan
+from .._core.steering import driven_states
 from .._shared.alerts import DOUBTFUL_ERROR, AccuracyWarning, warn
 from .._shared.arguments import read_block
 from .._shared.running import computing, run_horizons
@@ -25,11 +26,12 @@ class MinimumEnergyControl:
     """
 
     def __init__(
-        self, model: Model, horizon: float, start: Array, costate: Array, energy: float
+        self, model: Model, horizon: float, start: Array, target: Array, move: Manoeuvre
     ) -> None:
-        self._model, self._horizon = model.copy(), horizon
-        self._start, self._costate = start.copy(), costate
-        self.energy = energy
+        self._model, self._horizon = model, horizon
+        self._start, self._target = start.copy(), target.copy()
+        self._loop, self._steering = move.loop, move.steering
+        self.energy = move.energy
 
     def __repr__(self) -> str:
         T = self._horizon * float(self._model.dt or 1)
@@ -51,7 +53,9 @@ class MinimumEnergyControl:
         """
         times = read_timepts(t, "t", self._model)[1]
         with computing():
-            inputs = self._inputs(times)
+            # Without feedback, the input does not depend on the state.
+            states = self._states(times) if self._loop.K.any() else None
+            inputs = self._inputs(times, states)
         return inputs if np.ndim(t) else inputs[:, 0]
 
     def response(self, timepts: Any) -> control.TimeResponseData:
@@ -70,8 +74,8 @@ class MinimumEnergyControl:
         model = self._model
         time, times = read_timepts(timepts, "timepts", model)
         with computing():
-            inputs = self._inputs(times)
-            states = np.hstack([self._states(part) for part in self._in_parts(times)])
+            states = self._states(times, coast=True)
+            inputs = self._inputs(times, states)
             outputs = finite(model.C @ states + model.D @ inputs)
         of_name = f" of {model.name}" if model.name else ""
         return control.TimeResponseData(
@@ -87,29 +91,39 @@ class MinimumEnergyControl:
             title=f"Minimum-energy control{of_name}",
         )
 
-    def _inputs(self, times: Array) -> Array:
+    def _inputs(self, times: Array, states: Array | None) -> Array:
+        system, K, L, *_ = self._loop
         # A discrete input first shows in the state one step later.
-        to_go = self._horizon - times - self._model.discrete
-        parts = self._in_parts(np.maximum(to_go, 0))
-        costates = np.vstack([self._costate @ self._transitions(t) for t in parts])
-        return finite(np.where(to_go >= 0, (costates @ self._model.B).T, 0.0))
+        to_go = self._horizon - times - system.discrete
+        p = self._steering.costate
+        costates = np.vstack(
+            [p @ _transitions(system, t) for t in self._in_parts(np.maximum(to_go, 0))]
+        )
+        inputs = L @ (costates @ system.B).T - (0.0 if states is None else K @ states)
+        return finite(np.where(to_go >= 0, inputs, 0.0))
 
-    def _states(self, times: Array) -> Array:
-        """Evaluate x(t) = Phi(t) x(0) + W(t) Phi(T - t)' p, coasting after T."""
-        driven = np.minimum(times, self._horizon)
-        Phi, U, _ = run_horizons(self._model.problem(), driven)
-        costates = self._costate @ self._transitions(self._horizon - driven)
-        states = Phi @ self._start[:, None] + U.mT @ (U @ costates[..., None])
-        return finite(self._transitions(times - driven) @ states)[..., 0].T
-
-    def _transitions(self, times: Array) -> Array:
-        model = self._model
-        return run_horizons(Problem(model.A, discrete=model.discrete), times)[0]
+    def _states(self, times: Array, coast: bool = False) -> Array:
+        """Return the states as columns; after T, the target or its free motion."""
+        system, parts = self._loop.system, []
+        for part in self._in_parts(times):
+            driven = np.minimum(part, self._horizon)
+            Phi, U, _ = run_horizons(system, driven)
+            rest, later, _ = run_horizons(system, self._horizon - driven)
+            states = Phi @ self._start + driven_states(self._steering, U, rest, later)
+            if coast and (late := part > driven).any():
+                free = _transitions(self._model.problem(), (part - driven)[late])
+                states[late] = free @ self._target
+            parts.append(states)
+        return finite(np.vstack(parts).T)
 
     def _in_parts(self, times: Array) -> list[Array]:
-        """Split the times so that a stack of n-by-n matrices stays near 100 MB."""
-        count = 1 + len(times) * self._model.A.size // 2**24
+        """Split the times so that a stack of n-by-n matrices stays near 30 MB."""
+        count = 1 + len(times) * self._model.A.size // 2**22
         return np.array_split(times, min(count, len(times)))
+
+
+def _transitions(system: Problem, times: Array) -> Array:
+    return run_horizons(system._replace(B=None), times)[0]
 
 
 def minimum_energy_control(
@@ -120,6 +134,7 @@ def minimum_energy_control(
     The input is ``u(t) = B' e^(A'(T - t)) p``, where ``W p`` is the gap between the
     target and the free motion. It is found from the factor of W, which is never
     inverted. The system need not be controllable, as long as the target is in reach.
+    It may be unstable: modes that grow fast are tamed by an exact change of the input.
 
     Parameters
     ----------
@@ -156,30 +171,27 @@ def minimum_energy_control(
     >>> move.input([0, 0.25, 1]).round(10)  # 6 - 12 t
     array([[ 6.,  3., -6.]])
     """
-    model = read_system(sys)
+    model = read_system(sys).copy()  # the result keeps it
     n = len(model.A)
     read_horizons(T, "T", many=False)
     horizon = read_timepts(T, "T", model)[1].item()
     target = read_block(final_state, "final_state", (n, 1))[:, 0]
     start = read_block(initial_state, "initial_state", (n, 1))[:, 0]
     with computing():
-        Phi, U, _ = run_horizons(model.problem(), horizon)
-        rate = 1.0 if model.discrete or not horizon else n / horizon
-        costate, energy, unreachable, error = steer(
-            model.A, rate, finite(Phi), U, start, target
+        move = plan(model.A, model.B, model.discrete, horizon, start, target)
+    doubtful = move.error >= DOUBTFUL_ERROR
+    hint = ". If sys is unstable, a shorter T helps"
+    if size := move.steering.unreachable:
+        raise ValueError(
+            f"final_state cannot be reached in T = {T:g}: the unreachable part has "
+            f"size {size:.6g}. The input cannot move the state in that direction, or "
+            "too weakly for double precision to tell" + (hint if doubtful else "")
         )
-        if unreachable:
-            raise ValueError(
-                f"final_state cannot be reached in T = {T:g}: the unreachable part has "
-                f"size {unreachable:.6g}. The input cannot move the state in that "
-                "direction, or too weakly for double precision to tell"
-            )
-        finite(np.append(costate, energy))
-    if error >= DOUBTFUL_ERROR:
+    if doubtful:
         warn(
-            f"the energy and the input may be off by a relative {error:.0e}: some "
-            "directions are far harder to reach than others in this time. If the "
-            "system is unstable, a shorter T helps.",
+            "the energy, the input and the states may be off by a relative "
+            f"{min(move.error, 1):.0e}: some directions are far harder to reach than "
+            f"others in this time{hint}",
             AccuracyWarning,
         )
-    return MinimumEnergyControl(model, horizon, start, costate, energy)
+    return MinimumEnergyControl(model, horizon, start, target, move)

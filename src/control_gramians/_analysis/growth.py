@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .. import _plotting
 from .._core.factors import cholesky, singular_values
-from .._core.kernels import Array, finite
+from .._core.kernels import EPS, Array, finite
 from .._shared.arguments import read_array, read_gramian_type, read_integer
 from .._shared.running import computing, run_horizons, run_window
 from .._shared.systems import Model, read_system
@@ -53,6 +53,8 @@ class GramianResponse:
     ) -> control.ControlPlot:
         """Plot the eigenvalues against the horizon, on a log scale.
 
+        If any fall to the rounding level of the largest, that region is shaded.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -70,7 +72,9 @@ class GramianResponse:
         """
         if title is None:
             title = _plotting.titled(f"{self.type.capitalize()} Gramian", self.sysname)
-        return _plotting.eigenvalues(self.time, self.eigenvalues, ax, title, style)
+        values = self.eigenvalues
+        floors = (8 * EPS) ** 2 * values.max(axis=1, initial=0.0)
+        return _plotting.eigenvalues(self.time, values, floors, ax, title, style)
 
 
 def gramian_response(

@@ -22,6 +22,9 @@ class Steering(NamedTuple):
     unreachable: float
     #: An estimate of the relative error of the energy.
     error: float
+    #: Rows that map a state to its reachable coordinates, and those of d.
+    coordinates: Array
+    components: Array
 
 
 def steer(
@@ -60,7 +63,21 @@ def steer(
             2 * blur * length(weights) / effort,
             length(noise) / (length(target) + length(start)),
         )
-    return Steering(weights @ basis / units, effort * effort, unreachable, error)
+    costate, energy = weights @ basis / units, effort * effort
+    return Steering(costate, energy, unreachable, error, basis / units, components)
+
+
+def driven_states(steering: Steering, U: Array, Phi: Array, later: Array) -> Array:
+    """Return what the input has added to the state at each of a stack of times t.
+
+    U is the factor on [0, t]; Phi and `later` are the transition and the factor from t
+    to T. The answer is W(t) Phi' p, but that product squares the condition number. So
+    the effort is split between the two stretches by a least-norm solve.
+    """
+    whole = np.concatenate((U @ Phi.mT, later), axis=1) @ steering.coordinates.T
+    Q, R = np.linalg.qr(whole)
+    efforts = Q[:, : U.shape[1]] @ np.linalg.solve(R.mT, steering.components[:, None])
+    return (U.mT @ efforts)[..., 0]
 
 
 def _natural_units(A: Array, rate: float, U: Array) -> Array:

@@ -204,8 +204,8 @@ class Balancing:
             The lines, the axes and the figure.
         """
         if title is None:
-            subject = _plotting.titled("Hankel singular values", self._model.name)
-            title = f"{subject} on {format_window(self._window, self._model)}"
+            title = _plotting.titled("Hankel singular values", self._model.name)
+        style.setdefault("label", f"on {format_window(self._window, self._model)}")
         return _plotting.singular_values(
             self.singular_values, self.floor, ax, title, style
         )

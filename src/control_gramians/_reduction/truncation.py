@@ -86,7 +86,10 @@ def balanced_truncation(
     model = read_system(sys, any_states=True)
     method = read_option(method, "method", METHODS)
     if (orders is None) == (tol is None):
-        raise ValueError("give either orders or tol: one of them, and not both")
+        raise ValueError(
+            "give either orders or tol, and not both; they come after the window T, as "
+            "in balanced_truncation(sys, T, orders)"
+        )
     many, wanted = False, []
     if tol is None:
         given = read_array(orders, "orders")

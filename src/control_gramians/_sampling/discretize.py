@@ -172,6 +172,11 @@ def _algebraic(
     if frequency is not None:
         # At zero there is nothing to warp, and the formula would divide by it.
         frequency = read_number(frequency, "prewarp_frequency") or None
+    if frequency and abs(frequency) * Ts >= np.pi:
+        warn(
+            f"prewarp_frequency = {frequency:g} is not below the Nyquist frequency, "
+            f"{np.pi / Ts:g} rad/s, so the result is meaningless and may be unstable"
+        )
     A, B, C, D = matrices
     if not len(A):
         return matrices

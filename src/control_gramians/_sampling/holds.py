@@ -17,8 +17,8 @@ def sample(
     """Return the sampled A, B, C and D, in the realization of `control.c2d`."""
     problem = Problem(A, B, held=B)
     checker = Checker(problem) if check else None
-    if checker is None or checker.obstacle:  # only the check needs the Gramian
-        problem, checker = problem._replace(B=None), None
+    if checker is None or checker.obstacle is not None:
+        problem, checker = problem._replace(B=None), None  # only a check needs W
     Ad, _, Bd = run_horizons(problem, Ts, checker)
     if method == "impulse":
         if not np.allclose(D, 0):

@@ -122,12 +122,12 @@ def read_integer(value: Any, name: str) -> int:
     return int(number)
 
 
-def read_option(value: Any, name: str, options: Collection[Any]) -> Any:
+def read_option(value: Any, name: str, options: Collection[Any], hint: str = "") -> Any:
     """Return the value if it is one of the options."""
     if (value is None or isinstance(value, str | numbers.Real)) and value in options:
         return value
     listed = ", ".join(map(repr, options))
-    raise ValueError(f"{name} must be one of {listed}; got {_brief(value)}")
+    raise ValueError(f"{name} must be one of {listed}; got {_brief(value)}{hint}")
 
 
 def read_gramian_type(value: Any) -> bool:

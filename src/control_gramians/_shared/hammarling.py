@@ -38,7 +38,7 @@ _VISIBLE_ERROR = 1e-6
 
 
 class CrossCheck(NamedTuple):
-    """The verdict of `cross_check`.
+    """The verdict of `cross_check`. It is true only if the status is "passed".
 
     Attributes
     ----------
@@ -58,6 +58,9 @@ class CrossCheck(NamedTuple):
     residual: float
     tolerance: float
     reason: str
+
+    def __bool__(self) -> bool:
+        return self.status == "passed"
 
     def __str__(self) -> str:
         return f"{self.status}: {self.reason}"
@@ -94,7 +97,7 @@ class Checker:
         self, factor: Array, spans: Sequence[Span], dual: bool = False
     ) -> CrossCheck:
         """Check a factor, or a stack of them, and the transitions that go with it."""
-        if self.obstacle:
+        if self.obstacle is not None:
             return self.obstacle
         H = self._references[dual]
         U = factor * self._units if dual else factor / self._units
@@ -127,8 +130,10 @@ class Checker:
     def hold(self, integral: Array, span: Span) -> CrossCheck:
         """Check the transposed integral of e^(At) B by A Bd = (Ad - I) B."""
         A, B = self._problem.A, self._problem.held
-        if self.obstacle or B is None:
-            return self.obstacle or _unformed("skipped", "no input is held")
+        if self.obstacle is not None:
+            return self.obstacle
+        if B is None:
+            return _unformed("skipped", "no input is held")
         # Each input is scaled to one, so that a weak one is checked too.
         unit = np.abs(B).max(axis=0)[:, None]
         unit[unit == 0] = 1.0

@@ -67,8 +67,9 @@ def read_system(sys: Any, *, any_states: bool = False) -> Model:
     if isinstance(sys, tuple | list):
         if len(sys) not in (3, 4):
             raise ValueError(
-                f"sys must be (A, B, C) or (A, B, C, D); got {len(sys)} items. For a "
-                "numerator and a denominator, use control.tf"
+                f"sys must be (A, B, C) or (A, B, C, D); got {len(sys)} items. "
+                "Without outputs, pass (A, B, []); for a numerator and a denominator, "
+                "use control.tf"
             )
         return Model(*_read_matrices(*sys))
     if isinstance(sys, control.NonlinearIOSystem):
@@ -137,7 +138,8 @@ def companion(num: Array, den: Array) -> tuple[Array, Array, Array, Array]:
     n = len(den) - 1
     if len(num) > n + 1:
         raise ValueError(
-            "sys is improper (more zeros than poles), so it has no state-space form"
+            "sys is improper (more zeros than poles), and this needs a proper system: "
+            "filter the derivative, as in s / (1 + tau s)"
         )
     num = np.pad(num, (n + 1 - len(num), 0))
     A = np.eye(n, k=-1)
