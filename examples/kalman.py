@@ -2,9 +2,8 @@
 
 A vehicle's jerk is a random walk, and its position is read through a fast sensor lag.
 After a regular start, the gaps between readings range from 0.1 ms to a second.
- The same filter is fed by
-`c2d_noise`, and by Van Loan's block exponential and Cholesky. The plot is saved as
-kalman.png.
+The same filter is fed by `c2d_noise`, and by Van Loan's block exponential and
+Cholesky. The plot is saved as kalman.png.
 """
 
 import matplotlib.pyplot as plt

@@ -58,9 +58,8 @@ def plot(sys, models, T, path):
     t = np.linspace(0, 1.25 * T, 1001)
 
     def response(model):  # from the first input to the first output
-        return control.initial_response(model, t, model.B[:, 0], squeeze=False).outputs[
-            0
-        ]
+        free = control.initial_response(model, t, model.B[:, 0], squeeze=False)
+        return free.outputs[0]
 
     figure, (above, below) = plt.subplots(
         2, figsize=(8, 5), sharex=True, layout="constrained"

@@ -34,7 +34,7 @@ class MinimumEnergyControl:
         self.energy = move.energy
 
     def __repr__(self) -> str:
-        T = self._horizon * float(self._model.dt or 1)
+        T = self._horizon * self._model.period
         return f"<MinimumEnergyControl: T = {T:g}, energy {self.energy:.6g}>"
 
     def input(self, t: Any) -> Array:

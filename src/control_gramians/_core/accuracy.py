@@ -76,9 +76,9 @@ def distance(stretch: Stretch, other: list[Array]) -> float:
     return max(distances)
 
 
-def cancellation(left: Array, right: Array) -> float:
+def cancellation(left: Array, right: Array, result: Array) -> float:
     """Return the relative error that rounding the factors puts in their product."""
-    size = norm(product(left, right))
+    size = norm(result)
     return EPS * norm(product(np.abs(left), np.abs(right))) / size if size else 0.0
 
 

@@ -18,12 +18,11 @@ _MOST_STACKED_ROWS = 64  # in each factor of a stack
 
 def extend(head: Array, tail: Array, step: Array, compress: bool) -> Array:
     """Return a factor of head'head + (tail step)'(tail step)."""
-    large = step.shape[-1] > SMALL
-    if large and _is_triangle(tail):
+    if _is_triangle(tail):
         moved = routine("trmm", tail.dtype)(1.0, tail, step)
     else:
         moved = product(tail, step)
-    if large and _is_triangle(head):
+    if _is_triangle(head):
         return qr.absorb(head, moved)
     return shorten(np.concatenate((head, moved), -2), compress)
 

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def plan(
 def _through(loop: Loop, horizon: float, start: Array, target: Array) -> Manoeuvre:
     A, discrete = loop.system.A, loop.system.discrete
     (Phi, rows, _, _), _, error = solve(loop.system, horizon)
-    U = finite(cholesky(A[:0] if rows is None else rows))
+    U = finite(cholesky(cast(Array, rows)))
     rate = 1.0 if discrete or not horizon else len(A) / horizon
     steering = steer(A, rate, finite(Phi), U, start, target)
     error += loop.error + steering.error

@@ -9,7 +9,7 @@ With u = L v - K x, every trajectory from x0 to x1 has
 Given both ends, the cheapest v is thus the cheapest u, and nothing in it grows.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.linalg
@@ -67,8 +67,7 @@ def mirrored(A: Array, B: Array, discrete: bool, horizon: float) -> Loop | None:
     back = np.linalg.inv(S) if discrete else -S
     drive = back @ modes @ B if discrete else modes @ B
     solution = solve(Problem(back, drive, discrete=discrete), np.inf)
-    if (rows := solution.stretch.reach) is None:
-        return None
+    rows = cast(Array, solution.stretch.reach)
     R, sizes = cholesky(rows), column_sizes(rows)
     error = solution.error + EPS * np.linalg.cond(R / sizes) if sizes.all() else np.inf
     if not error < 1:

@@ -17,9 +17,9 @@ def transfer_function(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Ar
     den = np.poly(A).real
     size, loop = np.abs(den).max(), B * C
     # The first response that is not zero tells roughly where to begin.
-    markov = [
+    markov = (
         (C @ np.linalg.matrix_power(A / size, k) @ B).item() for k in range(len(A))
-    ]
+    )
     gain = 1 / next((abs(h) for h in markov if h), np.inf)
     if not gain:
         return D.item() * den, den

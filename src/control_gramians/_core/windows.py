@@ -59,13 +59,13 @@ def _solve_intervals(problem: Problem, window: Window) -> WindowSolution:
         if t0 > 0:
             lead = solve(problem._replace(B=None, C=None), t0)
             Phi = lead.stretch.transition
-            late = problem._replace(
-                B=None if B is None else product(Phi, B),
-                C=None if C is None else product(C, Phi),
-            )
             errors.append(lead.error)
-            errors.append(0.0 if B is None else accuracy.cancellation(Phi, B))
-            errors.append(0.0 if C is None else accuracy.cancellation(C, Phi))
+            if B is not None:
+                late = late._replace(B=(moved := product(Phi, B)))
+                errors.append(accuracy.cancellation(Phi, B, moved))
+            if C is not None:
+                late = late._replace(C=(moved := product(C, Phi)))
+                errors.append(accuracy.cancellation(C, Phi, moved))
         solution = solve(late, t1 - t0)
         reach.append(solution.stretch.reach)
         observe.append(solution.stretch.observe)

@@ -13,7 +13,8 @@ from .._shared.running import computing, run_window
 from .._shared.systems import read_system, require_continuous
 from .._shared.times import read_period
 from .._shared.weights import read_weight, square_root
-from .holds import sample, with_held_input
+from .discretize import c2d
+from .holds import with_held_input
 from .riccati import design
 
 
@@ -115,13 +116,10 @@ def lqrd(
     >>> K.round(2)
     array([[2.]])
     """
-    model, Ts = read_system(sys), read_period(Ts)
-    cost = c2d_cost(sys, Ts, Q, R, N)
-    with computing():
-        A, B, _, _ = sample(model.A, model.B, model.C, model.D, Ts, "zoh", True)
+    cost, plant = c2d_cost(sys, Ts, Q, R, N), c2d(sys, Ts)
     return design(
         control.dlqr,
-        (A, B, *cost),
-        B.shape[::-1],
+        (plant.A, plant.B, *cost),
+        plant.B.shape[::-1],
         "stabilizable, with R positive definite and a weight on every undamped mode",
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.horizon import Problem
-from .._core.kernels import Array, finite, product
+from .._core.kernels import Array, column_sizes, finite, product
 from .._shared.hammarling import Checker
 from .._shared.running import run_horizons
 
@@ -39,7 +39,7 @@ def with_held_input(A: Array, B: Array, Ts: float) -> tuple[Array, Array]:
 
     The units, powers of two, keep a large B from adding doublings.
     """
-    exponents = np.frexp(np.abs(B).max(axis=0, initial=0.0))[1] + np.frexp(Ts)[1]
+    exponents = np.frexp(column_sizes(B))[1] + np.frexp(Ts)[1]
     units = np.ldexp(1.0, np.clip(exponents, 0, 1000))
     return np.pad(np.hstack((A, B / units)), ((0, B.shape[1]), (0, 0))), units
 

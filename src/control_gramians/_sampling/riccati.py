@@ -6,7 +6,7 @@ from typing import Any
 import control
 import numpy as np
 
-from .._core.kernels import Array
+from .._core.kernels import Array, is_finite
 
 
 def design(
@@ -29,6 +29,6 @@ def design(
         gain, solution, poles = solver(*matrices)
     except (ArithmeticError, np.linalg.LinAlgError, UserWarning) as error:
         raise ValueError(message) from error
-    if not all(np.isfinite(M).all() for M in (gain, solution, poles)):
+    if not all(map(is_finite, (gain, solution, poles))):
         raise ValueError(message)
     return gain, solution, poles

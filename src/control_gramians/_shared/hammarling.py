@@ -22,6 +22,7 @@ from .._core.kernels import (
     EPS,
     TINY,
     Array,
+    column_sizes,
     finite,
     is_large_and_symmetric,
     norm,
@@ -135,7 +136,7 @@ class Checker:
         if B is None:
             return _unformed("skipped", "no input is held")
         # Each input is scaled to one, so that a weak one is checked too.
-        unit = np.abs(B).max(axis=0)[:, None]
+        unit = column_sizes(B)[:, None]
         unit[unit == 0] = 1.0
         rows, seed = integral / self._units / unit, B.T / unit
         step = self._step(span.across, False)

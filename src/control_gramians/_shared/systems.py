@@ -32,6 +32,11 @@ class Model:
         return bool(self.dt)
 
     @property
+    def period(self) -> float:
+        """The time of one step; 1 if time is continuous or the period unspecified."""
+        return float(self.dt or 1)
+
+    @property
     def state_labels(self) -> list[str]:
         """The names of the states, by default those of python-control."""
         return self.labels.get("states") or [f"x[{i}]" for i in range(len(self.A))]

@@ -23,7 +23,7 @@ def read_window(T: Any, model: Model) -> Window:
             f"{times.shape}"
         )
     pairs = sorted(_in_steps(times, model, "T", T).reshape(-1, 2).tolist())
-    unit = float(model.dt or 1)
+    unit = model.period
     window: list[tuple[float, float]] = []
     for t0, t1 in pairs:
         shown = f"({t0 * unit:g}, {t1 * unit:g})"
@@ -50,7 +50,7 @@ def is_endless(window: Window) -> bool:
 
 def format_window(window: Window, model: Model) -> str:
     """Write a window in the system's unit of time."""
-    unit = float(model.dt or 1)
+    unit = model.period
     parts = [f"[{t0 * unit:g}, {t1 * unit:g}]" for t0, t1 in window or [(0, 0)]]
     return " and ".join(parts)
 
@@ -89,7 +89,7 @@ def _in_steps(times: Array, model: Model, name: str, given: Any) -> Array:
         return times
     single = np.asarray(given).dtype == np.float32
     with np.errstate(all="ignore"):
-        steps = times / float(model.dt)
+        steps = times / model.period
         whole = np.rint(steps)
         # Generous enough for summed-up times, but never a noticeable part of a step.
         slack = np.minimum(whole * (2e-7 if single else 1e-10), 0.01) + 4 * EPS * whole
